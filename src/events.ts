@@ -1,0 +1,22 @@
+/** Which of a migration's two scripts. */
+export type Direction = "up" | "down";
+
+/** A migration that ran and is durably recorded. */
+export interface Outcome {
+  readonly id: string;
+  readonly name: string | null;
+  readonly direction: Direction;
+  readonly durationMs: number;
+}
+
+/** Progress, as it happens. Later releases may add types. */
+export type ProgressEvent =
+  | { readonly type: "started"; readonly id: string; readonly direction: Direction; readonly left: number }
+  | ({ readonly type: "finished" } & Outcome)
+  /** A statement is about to run. Variables in it are not expanded. */
+  | { readonly type: "statement"; readonly sql: string }
+  /** `notice` comes from the server; `waiting` explains a pause. */
+  | { readonly type: "notice" | "waiting" | "info" | "warning"; readonly message: string };
+
+/** Receives progress. */
+export type Listener = (event: ProgressEvent) => void;

@@ -1,0 +1,65 @@
+import type { Environment } from "../environment.ts";
+import type { Placeholder, Variables } from "../sql/variables.ts";
+import type { Metadata, Migration, Script } from "./migration.ts";
+
+/** The ways of keeping migrations in a folder that qop reads. */
+export const LAYOUT_NAMES = [
+  "qop",
+  "pairs",
+  "dbmate",
+  "goose",
+  "diesel",
+  "prisma",
+  "flyway",
+  "oapth",
+  "scripts",
+] as const;
+
+/** One of {@link LAYOUT_NAMES}. */
+export type LayoutName = (typeof LAYOUT_NAMES)[number];
+
+/** The folder that a layout reads. */
+export interface Folder {
+  /** Relative to the working directory when the user gave it so, since it appears in messages. */
+  readonly path: string;
+  /** The name of the subsystem, for layouts that mark scripts by database. */
+  readonly database: string;
+  warn(message: string): void;
+}
+
+/** A migration to be written: a new one, or one restored from the history. */
+export interface Draft extends Metadata {
+  readonly id: string;
+  readonly up: Pick<Script, "text" | "transaction">;
+  readonly down: Pick<Script, "text" | "transaction"> | undefined;
+}
+
+/** A file to be written. `path` is relative to the folder, with `/` between its parts. */
+export interface DraftFile {
+  readonly path: string;
+  readonly text: string;
+}
+
+/** One tool's way of keeping migrations. It turns files into migrations and back, and writes nothing. */
+export interface Layout {
+  readonly name: LayoutName;
+  /** Whether it has a place for a migration's down. */
+  readonly hasDowns: boolean;
+  /** In any order, except that repeatables come in the order they run. Throws on a near miss. */
+  read(folder: Folder): Migration[];
+  /** The order of ids. It is total, also over ids from a database that this layout would never write. */
+  compare(a: string, b: string): number;
+  /** An id after every one of `existing`, in their style. `name` is the new migration's. */
+  nextId(existing: readonly Migration[], request: { now: Date; name: string | null }): string;
+  /**
+   * The files that hold the draft, such that `read` gives it back. `existing` is what the folder holds,
+   * so that paths and style can follow it. Throws when the layout cannot express the draft.
+   */
+  files(draft: Draft, existing: readonly Migration[]): DraftFile[];
+  /** The name that a migration's folder takes under a new id. Absent when ids must not change. */
+  renumbered?(id: string): string;
+  /** In place of the default, which replaces declared names only. May throw a `ScriptError`. */
+  placeholders?(script: string, values: { variables: Variables; env: Environment }): Placeholder[];
+  /** Statements that create what the old tool would have created and the script relies on. */
+  prerequisites?(script: string, database: string): string[];
+}

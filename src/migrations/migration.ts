@@ -1,0 +1,34 @@
+import type { Source } from "../sql/location.ts";
+
+/** The SQL of one direction. */
+export interface Script extends Source {
+  /** False when the files ask for it to run outside a transaction. */
+  readonly transaction: boolean;
+}
+
+/** What the files say about a migration beside its SQL. */
+export interface Metadata {
+  readonly name: string | null;
+  readonly comment: string | null;
+  readonly locked: boolean;
+}
+
+/**
+ * One migration, whichever layout it came from. Files are read when a method is first called, because
+ * most commands need only the `up` of migrations that are already applied.
+ */
+export interface Migration {
+  readonly id: string;
+  /**
+   * A `repeatable` runs after the others whenever its text changes. A `baseline` runs on an empty
+   * history in place of the versions up to its id, which it may share with one of them. `code` is
+   * written in a language that qop cannot run; its `up` is empty.
+   */
+  readonly kind: "versioned" | "repeatable" | "baseline" | "code";
+  /** Its file or folder, as a person should see it. */
+  readonly path: string;
+  metadata(): Metadata;
+  up(): Script;
+  /** Undefined when there is none, which is not the same as an empty one. */
+  down(): Script | undefined;
+}

@@ -1,0 +1,62 @@
+/** What a statement means for the transaction and the session around it. */
+export type Role =
+  | "ordinary"
+  /** Cannot run inside a transaction, or commits the one it is in. */
+  | "standalone"
+  /** Only changes the session, so it runs again when an unfinished migration resumes. */
+  | "session"
+  | "begin"
+  | "commit"
+  | "rollback"
+  | "savepoint"
+  | "release";
+
+/** One statement, as the database's own client would send it. */
+export interface Statement {
+  /** From its first token to its last, without the terminator. */
+  readonly text: string;
+  /** Where `text` starts in the script, in UTF-16 units. */
+  readonly start: number;
+  readonly role: Role;
+  /** The rows that follow `COPY ... FROM stdin`, without the line that ends them. */
+  readonly input?: string;
+  /** On `savepoint` and `release`: the savepoint's name, in lower case. */
+  readonly savepoint?: string;
+  /** On `commit` and `rollback`: a new transaction starts at once. */
+  readonly chain?: boolean;
+  /** On `begin`: the statement that gives an open transaction the modes this one asks for. */
+  readonly modes?: string;
+}
+
+/** A piece of SQL text. Spacing and comments are not tokens. */
+export interface Token {
+  readonly kind: "word" | "identifier" | "string" | "number" | "symbol";
+  /** Exactly as written. */
+  readonly text: string;
+  /** A word in upper case; an identifier or string without its quotes; otherwise the text. */
+  readonly value: string;
+  readonly start: number;
+}
+
+/** One database's rules for SQL text. */
+export interface Dialect {
+  /** Throws {@link ScriptError} for a script that cannot be run as written. */
+  split(script: string): Statement[];
+  /** Lazy, so that looking at the head of a huge statement is cheap. */
+  tokens(sql: string): Iterable<Token>;
+  quoteIdentifier(name: string): string;
+  /** Whether a `standalone` statement commits an open transaction instead of failing in it. */
+  readonly commitsImplicitly: boolean;
+}
+
+/** A fault in a script's text. The caller knows the file and turns the offset into a location. */
+export class ScriptError extends Error {
+  readonly offset: number;
+  readonly hint?: string;
+
+  constructor(message: string, offset: number, hint?: string) {
+    super(message);
+    this.offset = offset;
+    this.hint = hint;
+  }
+}

@@ -1,0 +1,81 @@
+/** Bytes to text: the one place that knows how people's editors save files. */
+import { QopError } from "../errors.ts";
+import { onFile } from "../files.ts";
+import { locate } from "./location.ts";
+
+/** The largest file qop reads. Its text is held in memory and stored in the history. */
+export const MAX_FILE_BYTES = 500 * 1024 * 1024;
+
+const UTF8 = new TextDecoder("utf-8", { fatal: true });
+const CURE = "Save the file as UTF-8, or convert it: iconv -f <its encoding> -t UTF-8";
+
+/** Reads a file as text; see {@link decode}. */
+export function readText(file: string): string {
+  const bytes = onFile("read", file, () => {
+    const { size } = Deno.statSync(file);
+    if (size <= MAX_FILE_BYTES) return Deno.readFileSync(file);
+    throw new QopError("file", `${file} is ${Math.ceil(size / 2 ** 20)} MiB, over the limit of 500 MiB`, {
+      hint: "Split it into several migrations, or load the data with the database's own client.",
+    });
+  });
+  return decode(bytes, file);
+}
+
+/** UTF-8, or UTF-16 with a byte-order mark, as text with Unix line endings and no mark. */
+export function decode(bytes: Uint8Array, file: string): string {
+  const encoding = encodingOf(bytes);
+  let text: string;
+  try {
+    text = (encoding === "utf-8" ? UTF8 : new TextDecoder(encoding, { fatal: true })).decode(bytes);
+  } catch {
+    const valid = validPrefix(bytes, encoding);
+    throw notText(`is not valid ${encoding.toUpperCase()}`, { file, text: valid }, valid.length);
+  }
+  const zero = text.indexOf("\0");
+  if (zero !== -1) throw notText("holds a zero byte, as UTF-16 without a mark does", { file, text }, zero);
+  return unixLines(text);
+}
+
+/** The text without what does not count as an edit: line endings, a byte-order mark, final newlines. */
+export function canonical(text: string): string {
+  const unmarked = text.startsWith("\ufeff") ? text.slice(1) : text;
+  const lines = unmarked.includes("\r") ? unmarked.replace(/\r\n?/g, "\n") : unmarked;
+  let end = lines.length;
+  while (lines[end - 1] === "\n") end--;
+  return lines.slice(0, end);
+}
+
+/** In a file with mixed endings a carriage return may be data, as in a dump, so those stay. */
+function unixLines(text: string): string {
+  if (!text.includes("\r")) return text;
+  if (!text.includes("\n")) return text.replaceAll("\r", "\n");
+  return /(?<!\r)\n(?!$)/.test(text) ? text : text.replaceAll("\r\n", "\n");
+}
+
+function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff && second === 0xfe) return "utf-16le";
+  return first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
+}
+
+/** The text before the first invalid byte, found by bisection since the decoder does not say where. */
+function validPrefix(bytes: Uint8Array, encoding: string): string {
+  const upTo = (end: number) =>
+    new TextDecoder(encoding, { fatal: true }).decode(bytes.subarray(0, end), { stream: true });
+  let [good, bad] = [0, bytes.length + 1];
+  while (bad - good > 1) {
+    const middle = (good + bad) >>> 1;
+    try {
+      upTo(middle);
+      good = middle;
+    } catch {
+      bad = middle;
+    }
+  }
+  return upTo(good);
+}
+
+function notText(problem: string, source: { file: string; text: string }, offset: number): QopError {
+  // No excerpt: the file may be a config, and the line a password.
+  const { file, line, column } = locate(source, offset);
+  return new QopError("file", `${file} ${problem}`, { location: { file, line, column }, hint: CURE });
+}

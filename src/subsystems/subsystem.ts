@@ -1,0 +1,135 @@
+/** The seam between the engine and a database. */
+import type { Environment } from "../environment.ts";
+import type { Listener } from "../events.ts";
+import type { Query } from "../sql/query.ts";
+import type { Dialect, Statement } from "../sql/statement.ts";
+import type { Backups } from "./backups.ts";
+import type { Inspector } from "./inspector.ts";
+import type { Rehearsal } from "./rehearsal.ts";
+
+/** A kind of database. Importing one is cheap: all that does work is loaded on demand. */
+export interface Subsystem {
+  /** As in `qop sub <name>` and `[subsystem.<name>]`. */
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly title: string;
+  /** Whether a connection string is one of this database's. */
+  recognises(url: string): boolean;
+  readonly exampleUrl: string;
+  /** Whether it is a server, with a host, a user and a password, or a file. */
+  readonly server: boolean;
+  /** Where the history tables live unless `schema` says otherwise. Absent when it has no schemas. */
+  readonly defaultSchema?: string;
+  /** The `--allow-*` flags it needs beyond the core's, each with its reason. */
+  readonly permissions: Readonly<Record<string, string>>;
+  driver(): Promise<Driver>;
+  inspector(): Promise<Inspector>;
+  backups(): Promise<Backups>;
+}
+
+/** Which database. The parts override those in `url`, which may be empty. */
+export interface Target {
+  readonly url: string;
+  readonly host?: string;
+  readonly port?: number;
+  readonly database?: string;
+  readonly user?: string;
+  readonly password?: string;
+  readonly env: Environment;
+}
+
+/** A target as it may be shown. */
+export interface TargetDescription {
+  /** A URL or an absolute path, without a password. */
+  readonly label: string;
+  /** The database's name, or the file's without its extension. */
+  readonly database: string;
+}
+
+/** How to connect. Times are in seconds, and 0 is no limit. */
+export interface ConnectOptions {
+  readonly target: Target;
+  readonly schema?: string;
+  /** The name of the history table. Deployers exclude each other when they share it and the schema. */
+  readonly historyTable: string;
+  /** Statements whose effect holds for every migration and for the bookkeeping. */
+  readonly session: readonly string[];
+  readonly timezone?: string;
+  readonly timeout?: number;
+  readonly lockTimeout: number;
+  /** Cancels a migration's running statement. Bookkeeping still works afterwards, where it can. */
+  readonly signal: AbortSignal;
+  readonly notify: Listener;
+}
+
+/** A loaded subsystem. */
+export interface Driver {
+  readonly dialect: Dialect;
+  /** Throws a `config` error, which never quotes the password, when the target is malformed. */
+  describe(target: Target): TargetDescription;
+  /**
+   * Makes one attempt and writes nothing. Throws `connection` for what may pass by waiting,
+   * `authentication` for a wrong or missing password, and another code for the rest.
+   */
+  connect(options: ConnectOptions): Promise<Connection>;
+}
+
+/** A row of a result. Booleans may be 0 and 1, and large integers strings. */
+export type Row = Readonly<Record<string, unknown>>;
+
+/** What differs between databases in the SQL for qop's own tables. */
+export interface HistorySyntax {
+  /** The quoted, qualified name of a table in the history's schema. */
+  table(name: string): string;
+  readonly types: Readonly<Record<"key" | "text" | "script" | "time" | "boolean" | "integer", string>>;
+  /** Follows the closing parenthesis of `CREATE TABLE`. */
+  readonly tableOptions: string;
+  /** The present moment in UTC, as a `time`. */
+  readonly now: string;
+  /** A `time` column as text of the form `YYYY-MM-DD HH:MM:SS[.fff]`. */
+  timeAsText(column: string): string;
+}
+
+/** Statements that commit together with qop's record of them, or not at all. */
+export interface Unit {
+  /** None is `standalone`, or begins or ends a transaction. */
+  readonly statements: readonly Statement[];
+  /** Runs after the statements, untouched by what they did to the session. May be called again. */
+  record(): readonly Query[];
+}
+
+/** Hears of units as they run. A unit may start again after a rollback, but commits once. */
+export interface UnitObserver {
+  started(unit: Unit): void;
+  /** Called only once the unit is durable. */
+  committed(unit: Unit, durationMs: number): void;
+}
+
+/** One migration's session while it runs outside a transaction. Disposing of it resets the session. */
+export interface Stepper extends AsyncDisposable {
+  /** Runs a statement on its own; it is durable on return. */
+  execute(statement: Statement): Promise<void>;
+  /** Runs a transaction that the script itself wrote. */
+  commit(unit: Unit): Promise<void>;
+}
+
+/** An open database. It never reconnects. Whatever the database refuses is a `DatabaseFailure`. */
+export interface Connection extends AsyncDisposable {
+  readonly syntax: HistorySyntax;
+  /** Reads, under the `session` statements. */
+  query(query: Query): Promise<Row[]>;
+  /** The column names of those of the tables that exist in `schema`, by default the history's. */
+  columns(tables: readonly string[], schema?: string): Promise<Map<string, string[]>>;
+  /** Whether another deployer holds the lock. Writes nothing. */
+  isLocked(): Promise<boolean>;
+  /** Takes the deployer lock without waiting. It cannot outlive the process. */
+  tryLock(): Promise<AsyncDisposable | undefined>;
+  /** Creates the place where the history lives, such as the file or the schema, if it is missing. */
+  establish(): Promise<void>;
+  /** Commits bookkeeping in one transaction. It may be called while a {@link Stepper} is open. */
+  write(queries: readonly Query[]): Promise<void>;
+  /** Commits the units in order, each starting from a fresh session. A failure keeps those before it. */
+  commit(units: readonly Unit[], observer: UnitObserver): Promise<void>;
+  stepwise(): Promise<Stepper>;
+  rehearse(): Promise<Rehearsal>;
+}
