@@ -1,0 +1,26 @@
+/** What a subsystem does for backups. Names, checksums and the order of steps are in `src/backups/`. */
+import type { Target } from "./subsystem.ts";
+
+/** The database to work on. */
+export interface BackupJob {
+  readonly target: Target;
+  readonly signal: AbortSignal;
+}
+
+/** Copies one kind of database to a file and back. Failures are `QopError`s. */
+export interface Backups {
+  /** Of a backup's file name, without the dot. The format must tolerate an SQL comment after its end. */
+  readonly extension: string;
+  /** What a file in this format starts with. */
+  readonly signature: RegExp;
+  /** Whether a failed `load` leaves the database as it was. */
+  readonly atomic: boolean;
+  /** Whether the database is there. Only one that `load` can create may be missing: others throw. */
+  exists(job: BackupJob): Promise<boolean>;
+  /** Throws when a program that the step needs is missing or too old. Changes nothing. */
+  check(job: BackupJob, step: "dump" | "load"): Promise<void>;
+  /** Writes a consistent copy into `file`, which exists and is empty. */
+  dump(job: BackupJob, file: string): Promise<void>;
+  /** Replaces all that the database holds. It neither drops the database nor ends other sessions. */
+  load(job: BackupJob, file: string): Promise<void>;
+}
