@@ -1,0 +1,65 @@
+/** `deno task test [arguments of deno test]`: runs the tests with shared, throwaway servers. */
+import { join } from "node:path";
+import { CACHE } from "./support/daemon.ts";
+import { exists } from "./support/programs.ts";
+import { shareServers } from "./support/servers.ts";
+
+/** Runs `deno test` with all its temporary files in `scratch`, and returns its exit status. */
+async function runTests(scratch: string, report: string): Promise<number> {
+  await using servers = shareServers();
+  const tests = new Deno.Command(Deno.execPath(), {
+    args: ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...Deno.args],
+    env: { ...servers.env, QOP_TEST_CACHE: CACHE, TMPDIR: scratch, TMP: scratch, TEMP: scratch },
+  }).spawn();
+  const signals: Deno.Signal[] = Deno.build.os === "windows" ? ["SIGINT"] : ["SIGINT", "SIGTERM", "SIGHUP"];
+  for (const signal of signals) Deno.addSignalListener(signal, () => end(tests.pid, "SIGTERM"));
+  return (await tests.status).code;
+}
+
+function end(pid: number, signal: Deno.Signal): void {
+  try {
+    Deno.kill(pid, Deno.build.os === "windows" ? "SIGKILL" : signal);
+  } catch {
+    // It has already ended.
+  }
+}
+
+/** Ends the private servers of tests that were interrupted, and removes every temporary file. */
+async function sweep(scratch: string): Promise<void> {
+  for (const { name } of Deno.readDirSync(scratch)) {
+    for (const [file, signal] of [["postmaster.pid", "SIGQUIT"], ["mariadb.pid", "SIGKILL"]] as const) {
+      const path = join(scratch, name, "data", file);
+      const pid = parseInt(await Deno.readTextFile(path).catch(() => ""));
+      if (pid > 0) end(pid, signal);
+    }
+  }
+  const { rm } = await import("node:fs/promises");
+  await rm(scratch, { recursive: true, force: true, maxRetries: 10 });
+}
+
+function tally(report: string): { passed: number; failed: number; skipped: number } {
+  const xml = exists(report) ? Deno.readTextFileSync(report) : "";
+  const cases = xml.split("<testcase ").slice(1);
+  const failed = cases.filter((text) => /<(failure|error)\b/.test(text)).length;
+  const skipped = cases.filter((text) => text.includes("<skipped")).length;
+  return { passed: cases.length - failed - skipped, failed, skipped };
+}
+
+// A short path, since sockets go in it. The servers' account has to pass through.
+const scratch = Deno.makeTempDirSync({
+  prefix: "qop-",
+  dir: Deno.build.os === "darwin" ? "/tmp" : undefined,
+});
+if (Deno.uid() === 0) Deno.chmodSync(scratch, 0o711);
+try {
+  const report = join(scratch, "report.xml");
+  const code = await runTests(scratch, report);
+  const { passed, failed, skipped } = tally(report);
+  const skipsFail = skipped > 0 && Deno.env.get("CI") === "true";
+  if (skipsFail) console.error("Under CI=true a skipped test is a failure.");
+  // A file that does not load, or an interrupted run, fails without a test to its name.
+  console.log(`${passed} passed, ${code === 0 ? failed : Math.max(failed, 1)} failed, ${skipped} skipped`);
+  Deno.exitCode = code || Number(skipsFail);
+} finally {
+  await sweep(scratch);
+}

@@ -1,0 +1,77 @@
+/** Outside programs that tests need, and what happens to a test when one is missing. */
+import { delimiter, join } from "node:path";
+
+const WINDOWS = Deno.build.os === "windows";
+
+/** The Debian package and the Homebrew formula, where they differ from the program's name. */
+const PACKAGES: Record<string, [debian: string, homebrew: string]> = {
+  psql: ["postgresql-client", "postgresql"],
+  pg_dump: ["postgresql-client", "postgresql"],
+  pg_restore: ["postgresql-client", "postgresql"],
+  mariadbd: ["mariadb-server", "mariadb"],
+  mariadb: ["mariadb-client", "mariadb"],
+  "mariadb-dump": ["mariadb-client", "mariadb"],
+  sqlite3: ["sqlite3", "sqlite"],
+  python3: ["python3", "python"],
+  man: ["man-db", "man-db"],
+  script: ["bsdutils", "util-linux"],
+  node: ["nodejs", "node"],
+  npm: ["npm", "node"],
+};
+
+/** The program's path. Servers are often installed in a folder that is not on a user's `PATH`. */
+export function findProgram(name: string, folders: string[] = []): string | undefined {
+  return [...(Deno.env.get("PATH") ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin", ...folders]
+    .filter(Boolean)
+    .map((folder) => join(folder, WINDOWS ? `${name}.exe` : name))
+    .find(exists);
+}
+
+/** Whether anything is at the path. */
+export function exists(path: string): boolean {
+  try {
+    Deno.statSync(path);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** What is missing and the command that installs it, or undefined when all the programs are there. */
+export function missingPrograms(programs: string[]): string | undefined {
+  const missing = programs.filter((name) => !findProgram(name));
+  if (missing.length === 0) return undefined;
+  const packages = new Set(
+    missing.map((name) => PACKAGES[name]?.[Deno.build.os === "linux" ? 0 : 1] ?? name),
+  );
+  const install = WINDOWS ? "scoop" : Deno.build.os === "darwin" ? "brew" : "sudo apt-get";
+  return `needs ${missing.join(", ")}: ${install} install ${[...packages].join(" ")}`;
+}
+
+/** Registers a test that is skipped, with the cure in its name, when a program is missing. CI fails it. */
+export function testWith(
+  programs: string[],
+  name: string,
+  fn: (t: Deno.TestContext) => void | Promise<void>,
+): void {
+  const missing = missingPrograms(programs);
+  if (missing === undefined) Deno.test(name, fn);
+  else {
+    Deno.test(`${name} (${missing})`, { ignore: Deno.env.get("CI") !== "true" }, () => {
+      throw new Error(missing);
+    });
+  }
+}
+
+/** Runs a program to its end and returns its output. Throws with that output when it fails. */
+export async function run(
+  program: string,
+  args: string[],
+  options: Deno.CommandOptions = {},
+): Promise<string> {
+  const { success, stdout, stderr } = await new Deno.Command(program, { args, stdin: "null", ...options })
+    .output();
+  const decoder = new TextDecoder();
+  if (!success) throw new Error(`${program} failed:\n${decoder.decode(stdout)}${decoder.decode(stderr)}`);
+  return decoder.decode(stdout);
+}
