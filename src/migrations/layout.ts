@@ -1,5 +1,6 @@
 import type { Environment } from "../environment.ts";
 import type { Placeholder, Variables } from "../sql/variables.ts";
+import type { Item, NestedItem } from "./listing.ts";
 import type { Metadata, Migration, Script } from "./migration.ts";
 
 /** The ways of keeping migrations in a folder that qop reads. */
@@ -22,6 +23,10 @@ export type LayoutName = (typeof LAYOUT_NAMES)[number];
 export interface Folder {
   /** Relative to the working directory when the user gave it so, since it appears in messages. */
   readonly path: string;
+  /** What it holds directly, apart from the repeatable scripts. */
+  readonly items: readonly Item[];
+  /** The files at any depth, apart from the repeatable scripts: a folder's own, then its subfolders'. */
+  files(): readonly NestedItem[];
   /** The name of the subsystem, for layouts that mark scripts by database. */
   readonly database: string;
   warn(message: string): void;
@@ -45,10 +50,14 @@ export interface Layout {
   readonly name: LayoutName;
   /** Whether it has a place for a migration's down. */
   readonly hasDowns: boolean;
+  /** Whether something in a folder is a migration of this layout. It may look inside. */
+  recognises(item: Item): boolean;
   /** In any order, except that repeatables come in the order they run. Throws on a near miss. */
   read(folder: Folder): Migration[];
   /** The order of ids. It is total, also over ids from a database that this layout would never write. */
   compare(a: string, b: string): number;
+  /** What two spellings of one id, such as `01` and `1`, have in common. By default the id itself. */
+  identity?(id: string): string;
   /** An id after every one of `existing`, in their style. `name` is the new migration's. */
   nextId(existing: readonly Migration[], request: { now: Date; name: string | null }): string;
   /**

@@ -1,0 +1,99 @@
+/** What layouts share when they turn files into migrations. */
+import { QopError } from "../errors.ts";
+import { once } from "../once.ts";
+import type { Source } from "../sql/location.ts";
+import { readText } from "../sql/text.ts";
+import type { Folder } from "./layout.ts";
+import { intact, isLeftover, type Item, nearMiss, type NestedItem, readInside } from "./listing.ts";
+import type { Metadata, Migration, Script } from "./migration.ts";
+
+/** A file's text, with its path. */
+export function readSource(file: string): Source {
+  return { file, text: readText(file) };
+}
+
+/** A script that learns whether it runs in a transaction only when asked, as that costs another file. */
+export function scriptOf({ file, text }: Source, transaction: () => boolean): Script {
+  return {
+    file,
+    text,
+    get transaction(): boolean {
+      return transaction();
+    },
+  };
+}
+
+/** The metadata of a layout that keeps nothing but a name. */
+export function named(name: string | null | undefined): () => Metadata {
+  return () => ({ name: name || null, comment: null, locked: false });
+}
+
+/** The scripts of a migration that is a folder. `down` is left out for a layout that has none. */
+export function folderScripts(
+  folder: string,
+  names: { up: string; down?: string; transaction(): boolean },
+): Pick<Migration, "up" | "down"> {
+  const read = (file: string) => scriptOf(readSource(file), names.transaction);
+  return {
+    up: once(() => {
+      const script = readInside(folder, names.up, read);
+      if (script) return script;
+      throw new QopError("file", `${folder} has no ${names.up}`, {
+        hint: "Add the file, or remove the folder.",
+      });
+    }),
+    down: once(() => names.down === undefined ? undefined : readInside(folder, names.down, read)),
+  };
+}
+
+/** A file that runs again whenever it changes. */
+export function repeatable(id: string, path: string, transaction: () => boolean = () => true): Migration {
+  const up = once(() => scriptOf(readSource(path), transaction));
+  return { id, kind: "repeatable", path, metadata: named(null), up, down: () => undefined };
+}
+
+/** Every `.sql` among the files as a repeatable script, whose id is its relative path after `prefix`. */
+export function repeatables(files: readonly NestedItem[], prefix: string): Migration[] {
+  return files.flatMap((file) => {
+    if (isSql(file.name) || file.kind === "broken") {
+      return [repeatable(prefix + file.relative, intact(file).path)];
+    }
+    if (/\.sql(\.txt|\s+)$/i.test(file.name)) throw nearMiss(file, "<name>.sql");
+    return [];
+  });
+}
+
+/** A migration in a language that qop cannot run. */
+export function codeMigration(
+  id: string,
+  { path, name }: { path: string; name: string | undefined },
+): Migration {
+  const up = () => ({ file: path, text: "", transaction: true });
+  return { id, kind: "code", path, metadata: named(name), up, down: () => undefined };
+}
+
+/** Whether the name ends in `.sql`, in any case. */
+export function isSql(name: string): boolean {
+  return /\.sql$/i.test(name);
+}
+
+/**
+ * Deals with an item that is not one of the layout's migrations. SQL whose name starts as theirs do is an
+ * error, other SQL and broken links earn a warning, and the rest is ignored.
+ */
+export function stray(folder: Folder, item: Item, naming: { start: RegExp; expected: string }): void {
+  if (isLeftover(item.name)) return;
+  const sql = /\.\s*(p?g?sql|slq|sq)(\.txt)?\s*$/i.test(item.name) && item.kind !== "folder";
+  if ((sql || item.kind === "broken") && naming.start.test(item.name)) throw nearMiss(item, naming.expected);
+  if (item.kind === "broken") folder.warn(`ignoring ${item.path}: it is a link that leads nowhere`);
+  else if (sql) folder.warn(`ignoring ${item.path}: migrations here are named ${naming.expected}`);
+}
+
+/** The error for two files or folders that claim one id. */
+export function duplicate(id: string, paths: readonly [string, string]): QopError {
+  const [first, second] = paths.toSorted();
+  return new QopError("file", `${first} and ${second} have the same id, ${id}`, {
+    migration: id,
+    hint: "Give the one that has not been applied anywhere a new id, or remove it.",
+  });
+}
