@@ -1,7 +1,7 @@
 /** What layouts share when they turn a draft into files. */
 import { basename } from "node:path";
 import { QopError } from "../errors.ts";
-import type { Draft, LayoutName } from "./layout.ts";
+import type { Draft, Layout, LayoutName } from "./layout.ts";
 import type { Migration } from "./migration.ts";
 
 /** The error for a draft that a layout has no way to hold. */
@@ -10,6 +10,47 @@ export function cannotWrite(layout: LayoutName, draft: Pick<Draft, "id">, reason
     migration: draft.id,
     hint: "Nothing was written.",
   });
+}
+
+/** Refuses what only qop's own layout can hold, and an id that is not of the layout's form. */
+export function checkDraft(
+  layout: Layout,
+  draft: Draft,
+  rules: { id: RegExp; existing: readonly Migration[] },
+): void {
+  const problem = !rules.id.test(draft.id)
+    ? "its ids have another form"
+    : draft.locked
+    ? "its files have no place for a lock; `qop apply up --lock` locks a migration in the database"
+    : draft.down && !layout.hasDowns
+    ? "it has no place for a down"
+    : replaced(draft, rules.existing)?.kind === "code"
+    ? "that id belongs to a migration written in code"
+    : undefined;
+  if (problem) throw cannotWrite(layout.name, draft, problem);
+}
+
+/** Whether both directions run in a transaction, for a layout that says so once for the two. */
+export function inTransaction({ up, down }: Draft): boolean {
+  return up.transaction && down?.transaction !== false;
+}
+
+/** The last of the migrations, which are in order, that is not a repeatable script. */
+export function newest(existing: readonly Migration[]): Migration | undefined {
+  return existing.findLast((each) => each.kind !== "repeatable");
+}
+
+/** The first of the ids that comes after `last`, for a layout in whose order a greater number may not. */
+export function firstAfter(layout: Layout, last: string | undefined, ids: readonly string[]): string {
+  const id = ids.find((each) => last === undefined || layout.compare(each, last) > 0);
+  if (id !== undefined) return id;
+  throw new QopError(
+    "unsupported",
+    `the ${layout.name} layout orders ids as text, and ${ids[0]} comes before ${last}`,
+    {
+      hint: `Nothing was written. Create the migration by hand, with a name that sorts after ${last}.`,
+    },
+  );
 }
 
 /** The text, if every platform takes it as one visible part of a path. `what` is "id" or "name". */
@@ -29,7 +70,8 @@ export function slug(name: string | null): string {
 
 /** The migration on disk that the draft replaces. */
 export function replaced(draft: Draft, existing: readonly Migration[]): Migration | undefined {
-  return existing.find((each) => each.id === draft.id && each.kind !== "baseline");
+  const same = existing.filter((each) => each.id === draft.id);
+  return same.find((each) => each.kind !== "baseline") ?? same[0];
 }
 
 /** The name of the file or folder that the draft replaces. */

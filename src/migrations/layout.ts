@@ -62,7 +62,7 @@ export interface Layout {
   nextId(existing: readonly Migration[], request: { now: Date; name: string | null }): string;
   /**
    * The files that hold the draft, such that `read` gives it back. `existing` is what the folder holds,
-   * so that paths and style can follow it. Throws when the layout cannot express the draft.
+   * in order, so that paths and style can follow it. Throws when the layout cannot express the draft.
    */
   files(draft: Draft, existing: readonly Migration[]): DraftFile[];
   /** The name that a migration's folder takes under a new id. Absent when ids must not change. */

@@ -67,7 +67,7 @@ export function readInside<T>(folder: string, name: string, read: (file: string)
 }
 
 /** The item with this name, in any case. One that comes close, such as `up.sql.txt`, is an error. */
-export function findInside(items: readonly Item[], name: string): Item | undefined {
+function findInside(items: readonly Item[], name: string): Item | undefined {
   const found = items.find((each) => each.name === name) ??
     items.find((each) => each.name.toLowerCase() === name);
   if (found) return intact(found);
@@ -78,6 +78,15 @@ export function findInside(items: readonly Item[], name: string): Item | undefin
   );
   if (miss) throw nearMiss(miss, name);
   return undefined;
+}
+
+/** Whether it is a folder with such a file. It may be any of a project's, so one closed to us holds nothing. */
+export function holds(item: Item, name: string): boolean {
+  try {
+    return item.kind === "folder" && Deno.statSync(join(item.path, name)).isFile;
+  } catch {
+    return false;
+  }
 }
 
 /** The item, unless it is a link that leads nowhere. */
@@ -109,8 +118,8 @@ export function realPath(path: string): string {
   return onFile("read", path, () => Deno.realPathSync(path));
 }
 
-/** The same on every machine, which the locale's order is not. */
-function alphabetically(a: string, b: string): number {
+/** Ignoring case first. It is the same on every machine, which the locale's order is not. */
+export function alphabetically(a: string, b: string): number {
   return compareText(a.toLowerCase(), b.toLowerCase()) || compareText(a, b);
 }
 

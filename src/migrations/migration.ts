@@ -27,6 +27,8 @@ export interface Migration {
   readonly kind: "versioned" | "repeatable" | "baseline" | "code";
   /** Its file or folder, as a person should see it. */
   readonly path: string;
+  /** Its files, relative to the folder, where `path` alone does not say what `history sync` replaces. */
+  readonly files?: { readonly up: string; readonly down?: string };
   metadata(): Metadata;
   up(): Script;
   /** Undefined when there is none, which is not the same as an empty one. */

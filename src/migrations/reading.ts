@@ -23,6 +23,29 @@ export function scriptOf({ file, text }: Source, transaction: () => boolean): Sc
   };
 }
 
+/** A migration whose up and down are two files, or one file without a down. */
+export function fromFiles(
+  { id, kind, name }: Pick<Migration, "id" | "kind"> & { name: string | undefined },
+  { up, down, read }: { up: NestedItem; down: NestedItem | undefined; read(file: string): Script },
+): Migration {
+  return {
+    id,
+    kind,
+    path: up.path,
+    files: { up: up.relative, down: down?.relative },
+    metadata: named(name),
+    up: once(() => read(up.path)),
+    down: once(() => down && read(down.path)),
+  };
+}
+
+/** Adds to a map that holds one file for each id. */
+export function claim<T extends { readonly path: string }>(files: Map<string, T>, id: string, file: T): void {
+  const other = files.get(id);
+  if (other) throw duplicate(id, [other.path, file.path]);
+  files.set(id, file);
+}
+
 /** The metadata of a layout that keeps nothing but a name. */
 export function named(name: string | null | undefined): () => Metadata {
   return () => ({ name: name || null, comment: null, locked: false });
@@ -55,7 +78,7 @@ export function repeatable(id: string, path: string, transaction: () => boolean 
 /** Every `.sql` among the files as a repeatable script, whose id is its relative path after `prefix`. */
 export function repeatables(files: readonly NestedItem[], prefix: string): Migration[] {
   return files.flatMap((file) => {
-    if (isSql(file.name) || file.kind === "broken") {
+    if (isSql(file.name) || (file.kind === "broken" && !file.name.includes("."))) {
       return [repeatable(prefix + file.relative, intact(file).path)];
     }
     if (/\.sql(\.txt|\s+)$/i.test(file.name)) throw nearMiss(file, "<name>.sql");

@@ -1,17 +1,16 @@
 /** qop's own layout: `id=<Unix milliseconds>/` with `up.sql`, `down.sql` and `meta.toml`. */
-import { join } from "node:path";
 import { once } from "../../once.ts";
 import { toToml } from "../../toml.ts";
-import { cannotWrite, pathPart, replacedName } from "../drafts.ts";
+import { cannotWrite, inTransaction, pathPart, replacedName } from "../drafts.ts";
 import { compareNumbers, isNumber, numberAfter, unpadded } from "../ids.ts";
 import type { Draft, DraftFile, Folder, Layout } from "../layout.ts";
-import { type Item, nearMiss, readInside } from "../listing.ts";
+import { holds, type Item, nearMiss, readInside } from "../listing.ts";
 import type { Migration } from "../migration.ts";
 import { folderScripts, stray } from "../reading.ts";
 import { readFlatToml } from "../toml_file.ts";
 
 const META = { comment: "string", locked: "boolean", name: "string", transaction: "boolean" } as const;
-const NAMING = { start: /^\s*id\s*([-_=: ]?\s*\d|=)|^(up|down)\./i, expected: "id=<id>/up.sql" };
+const NAMING = { start: /^\s*id\s*(=|[-_:]?\s*\d+(\.|$))|^(up|down)\.sql/i, expected: "id=<id>/up.sql" };
 /** What file managers add to a copy, which would otherwise run as a migration of its own. */
 const COPY = /( copy( \d+)?| \(\d+\)| \(copy\)|\.bak|\.orig|\.old|~|\s)$/i;
 
@@ -36,7 +35,7 @@ function readItem(item: Item, folder: Folder): Migration[] {
   if (id !== undefined && !COPY.test(id)) return [migration(id, item.path)];
   if (item.kind !== "folder") stray(folder, item, NAMING);
   else if (NAMING.start.test(item.name)) throw nearMiss(item, "id=<id>");
-  else if (holdsUp(item.path)) {
+  else if (holds(item, "up.sql")) {
     if (/^\d/.test(item.name)) throw nearMiss(item, "id=<id>");
     folder.warn(`ignoring ${item.path}: migrations here are named ${NAMING.expected}`);
   }
@@ -55,15 +54,6 @@ function migration(id: string, path: string): Migration {
   return { id, kind: "versioned", path, metadata, up, down };
 }
 
-/** The folder may be any of a project's, so one that cannot be read is no concern of ours. */
-function holdsUp(path: string): boolean {
-  try {
-    return Deno.statSync(join(path, "up.sql")).isFile;
-  } catch {
-    return false;
-  }
-}
-
 function files(draft: Draft, existing: readonly Migration[]): DraftFile[] {
   const { id, name, comment, locked, up, down } = draft;
   if (COPY.test(pathPart(id, "id"))) throw cannotWrite("qop", draft, "its folder would be taken for a copy");
@@ -72,7 +62,7 @@ function files(draft: Draft, existing: readonly Migration[]): DraftFile[] {
     name: name ?? undefined,
     comment: comment ?? undefined,
     locked: locked || undefined,
-    transaction: up.transaction && down?.transaction !== false ? undefined : false,
+    transaction: inTransaction(draft) ? undefined : false,
   });
   return [
     { path: `${folder}/up.sql`, text: up.text },

@@ -1,0 +1,37 @@
+/** Prisma: `<name>/migration.sql`. The folder's whole name is the id, and there are no downs. */
+import { cannotWrite, checkDraft, firstAfter, newest, pathPart, slug } from "../drafts.ts";
+import { migrationFolders, versionAndName } from "../folders.ts";
+import { compareText, nextNumber, timestamp } from "../ids.ts";
+import type { Layout } from "../layout.ts";
+import { holds, type Item } from "../listing.ts";
+import type { Migration } from "../migration.ts";
+import { oldTables } from "../old_tables.ts";
+import { folderScripts, named } from "../reading.ts";
+
+const SCRIPT = "migration.sql";
+
+/** The layout of Prisma Migrate. */
+export const prisma: Layout = {
+  name: "prisma",
+  hasDowns: false,
+  recognises: (item) => item.name === "migration_lock.toml" || holds(item, SCRIPT),
+  read: (folder) =>
+    migrationFolders(folder, { script: SCRIPT, expected: `<time>_<name>/${SCRIPT}` }).map(migration),
+  compare: compareText,
+  nextId(existing, { now, name }) {
+    const last = newest(existing)?.id;
+    const numbers = [timestamp(now), nextNumber(/^\d+/.exec(last ?? "")?.[0], now)];
+    return firstAfter(prisma, last, numbers.map((number) => `${number}_${slug(name)}`));
+  },
+  files(draft, existing) {
+    checkDraft(prisma, draft, { id: /./, existing });
+    if (!draft.up.transaction) throw cannotWrite("prisma", draft, "it has no way to ask for no transaction");
+    return [{ path: `${pathPart(draft.id, "id")}/${SCRIPT}`, text: draft.up.text }];
+  },
+  prerequisites: oldTables("prisma"),
+};
+
+function migration({ name: id, path }: Item): Migration {
+  const scripts = folderScripts(path, { up: SCRIPT, transaction: () => true });
+  return { id, kind: "versioned", path, metadata: named(versionAndName(id)[1]), ...scripts };
+}
