@@ -107,3 +107,12 @@ export class QopError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The error for a permission that Deno withheld. It names the flag. */
+export function missingPermission(error: Error): QopError {
+  const flag = /--allow-[a-z]+/.exec(error.message)?.[0] ?? "-A";
+  return new QopError("permission", `qop needs the permission ${flag}`, {
+    details: [error.message],
+    cause: error,
+  });
+}

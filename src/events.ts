@@ -6,12 +6,20 @@ export interface Outcome {
   readonly id: string;
   readonly name: string | null;
   readonly direction: Direction;
+  /** False when it ran statement by statement. */
+  readonly transaction: boolean;
   readonly durationMs: number;
 }
 
 /** Progress, as it happens. Later releases may add types. */
 export type ProgressEvent =
-  | { readonly type: "started"; readonly id: string; readonly direction: Direction; readonly left: number }
+  | {
+    readonly type: "started";
+    readonly id: string;
+    readonly direction: Direction;
+    readonly left: number;
+    readonly rehearsal?: boolean;
+  }
   | ({ readonly type: "finished" } & Outcome)
   /** A statement is about to run. Variables in it are not expanded. */
   | { readonly type: "statement"; readonly sql: string }

@@ -5,6 +5,8 @@ import type { Statement } from "../sql/statement.ts";
 export interface FailureFacts {
   /** The script's statement at fault. Absent when it was the bookkeeping or the commit. */
   readonly statement?: Statement;
+  /** The script as a whole is at fault, though no one statement is. */
+  readonly inScript?: boolean;
   /** Where in the statement's text, in UTF-16 units. */
   readonly offset?: number;
   /**
@@ -15,6 +17,8 @@ export interface FailureFacts {
   readonly outcome?: "undone" | "unknown" | "partly-undone";
   /** It failed only because it was in a transaction. */
   readonly needsAutocommit?: boolean;
+  /** It only ran out of patience with another session's lock. */
+  readonly blocked?: boolean;
 }
 
 /** A database's refusal, before the engine adds the file and the state it leaves. */

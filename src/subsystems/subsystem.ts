@@ -101,6 +101,8 @@ export interface Unit {
 /** Hears of units as they run. A unit may start again after a rollback, but commits once. */
 export interface UnitObserver {
   started(unit: Unit): void;
+  /** When present, statements go one at a time and each is announced here first. */
+  running?(statement: Statement): void;
   /** Called only once the unit is durable. */
   committed(unit: Unit, durationMs: number): void;
 }
@@ -111,6 +113,8 @@ export interface Stepper extends AsyncDisposable {
   execute(statement: Statement): Promise<void>;
   /** Runs a transaction that the script itself wrote. */
   commit(unit: Unit): Promise<void>;
+  /** Checks what can only be judged once every statement has run. */
+  finish?(): Promise<void>;
 }
 
 /** An open database. It never reconnects. Whatever the database refuses is a `DatabaseFailure`. */

@@ -1,0 +1,41 @@
+import { displayPath } from "../paths.ts";
+import type { Cli } from "../cli.ts";
+import { type AnyCommand, command, outputOption } from "../options.ts";
+import { moment, size } from "../render/units.ts";
+import { oneLine, printJson, stderr, stdout } from "../terminal.ts";
+
+/** `qop backup` and `qop backup list`. */
+export function backupCommand(cli: Cli): AnyCommand {
+  return command("backup", {
+    summary: "Back the database up and print the file's path",
+    details: "The file is readable by its owner only, and appears only once it is complete.",
+    examples: ["backup", "backup list"],
+  })
+    .option("--dry", "check that a backup can be taken, and print where it would go")
+    .addOption(outputOption("json"))
+    .addCommand(listCommand(cli))
+    .action(async ({ dry, output }, invoked) => {
+      const backup = await cli.withProject(invoked, (project) => project.backup({ dry }));
+      if (output === "json") printJson(backup);
+      else stdout.lines(oneLine(backup.path));
+      stderr.lines(dry ? "Nothing was written." : `Backed up ${size(backup.bytes)}.`);
+    });
+}
+
+function listCommand(cli: Cli): AnyCommand {
+  return command("list", { summary: "List this database's backups, newest first", examples: ["backup list"] })
+    .option("--dry", "has no effect: listing changes nothing")
+    .addOption(outputOption("json"))
+    .action(async ({ output }, invoked) => {
+      const files = await cli.withProject(invoked, (project) => project.backups());
+      if (output === "json") return printJson(files);
+      if (files.length === 0) {
+        return stderr.lines("There is no backup of this database. `qop backup` takes one.");
+      }
+      (await import("../render/table.ts")).printTable(files, [
+        { title: "TAKEN (UTC)", text: ({ createdAt }) => moment(createdAt) },
+        { title: "SIZE", text: ({ bytes }) => size(bytes) },
+        { title: "FILE", text: ({ path }) => displayPath(path) },
+      ]);
+    });
+}

@@ -1,0 +1,18 @@
+import type { Cli } from "../cli.ts";
+import { type AnyCommand, command } from "../options.ts";
+import { printScripts } from "../render/script.ts";
+import { stderr, stdout } from "../terminal.ts";
+
+/** `qop diff`. */
+export function diffCommand(cli: Cli): AnyCommand {
+  return command("diff", {
+    summary: "Print the pending SQL",
+    details:
+      "It is exactly as written, under headers that are comments, so the output is a script that runs.",
+    examples: ["diff", "diff > pending.sql"],
+  }).action(async (_, invoked) => {
+    const scripts = await cli.withProject(invoked, (project) => project.diff());
+    if (scripts.length === 0) stderr.lines("Nothing is pending.");
+    printScripts(stdout, scripts);
+  });
+}

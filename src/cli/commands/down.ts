@@ -1,0 +1,27 @@
+import type { Cli } from "../cli.ts";
+import { type AnyCommand, wholeNumber } from "../options.ts";
+import { countOf, remoteOption, runAndReport, runCommand, unlockOption } from "../running.ts";
+
+/** `qop down`. */
+export function downCommand(cli: Cli): AnyCommand {
+  return runCommand("down", {
+    summary: "Revert the newest migrations",
+    details:
+      "A plan that reaches a locked migration, or one without a down, is refused before anything is reverted.",
+    examples: ["down", "down 2", "down --to 1734000000000", "down --remote"],
+  })
+    .argument("[count]", "the same as --count", wholeNumber)
+    .option("-c, --count <number>", "revert this many (default: 1)", wholeNumber)
+    .option("--to <id>", "revert all after this migration, which stays applied")
+    .option("--all", "revert every migration")
+    .addOption(remoteOption())
+    .addOption(unlockOption())
+    .action((operand, flags, invoked) => {
+      const { to, all, remote, unlock } = flags;
+      const count = countOf(operand, flags.count);
+      return runAndReport(
+        { cli, invoked, flags },
+        (project, options) => project.down({ ...options, count, to, all, remote, unlock }),
+      );
+    });
+}

@@ -1,0 +1,36 @@
+import { some } from "../../wording.ts";
+import type { Cli } from "../cli.ts";
+import { type AnyCommand, wholeNumber } from "../options.ts";
+import { warn } from "../render/progress.ts";
+import { countOf, runAndReport, runCommand } from "../running.ts";
+
+/** `qop up`. */
+export function upCommand(cli: Cli): AnyCommand {
+  return runCommand("up", {
+    summary: "Apply pending migrations, oldest first",
+    details: "Each is atomic with its record. A failure stops the run and keeps the migrations before it.",
+    examples: ["up", "up 3", "up --to 1734000000000 --yes", "up --dry"],
+  })
+    .argument("[count]", "the same as --count", wholeNumber)
+    .option("-c, --count <number>", "apply at most this many", wholeNumber)
+    .option("--to <id>", "stop after this migration")
+    .option("--allow-out-of-order", "apply pending migrations that are older than an applied one")
+    .option("--backup", "back up first, if anything is pending")
+    .action((operand, flags, invoked) => {
+      const askOutOfOrder = (ids: readonly string[]) => {
+        warn(
+          `pending, but older than the newest applied migration: ${
+            some(ids)
+          }. \`qop history fix\` gives them new ids.`,
+        );
+        return cli.ask(invoked, { text: "Apply out of order?", flag: "--yes and --allow-out-of-order" });
+      };
+      const { to, backup } = flags;
+      const count = countOf(operand, flags.count);
+      const allowOutOfOrder = flags.allowOutOfOrder ?? (flags.yes ? false : askOutOfOrder);
+      return runAndReport(
+        { cli, invoked, flags },
+        (project, options) => project.up({ ...options, count, to, backup, allowOutOfOrder }),
+      );
+    });
+}

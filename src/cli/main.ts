@@ -1,0 +1,68 @@
+/** The process: arguments in, signals heard, an exit status out. */
+import { isRefusal, missingPermission, QopError } from "../errors.ts";
+import { hidePasswords } from "../redact.ts";
+import type { Subsystem } from "../subsystems/subsystem.ts";
+import type { Invocation } from "./cli.ts";
+import { printJson, setStatus, stderr, stdout } from "./terminal.ts";
+import { buildTree, parserStatus } from "./tree.ts";
+
+const SIGNALS: Partial<Record<Deno.Signal, number>> = Deno.build.os === "windows"
+  ? { SIGINT: 130, SIGBREAK: 143 }
+  : { SIGINT: 130, SIGTERM: 143 };
+
+/** Rolling back takes under two seconds. Removing a scratch database may take longer, but not for ever. */
+const LAST_RESORT_MS = 10_000;
+
+/** Runs the command line with the given databases, and exits. */
+export async function main(subsystems: readonly Subsystem[]): Promise<never> {
+  const stopping = new AbortController();
+  let signalled: number | undefined;
+  for (const [name, status] of Object.entries(SIGNALS)) {
+    // A launcher passes on the signal that the terminal also sent, so a second one means nothing new.
+    Deno.addSignalListener(name as Deno.Signal, () => {
+      signalled ??= status;
+      stopping.abort();
+      setTimeout(() => Deno.exit(signalled), LAST_RESORT_MS);
+    });
+  }
+  const status = await run(Deno.args, { subsystems, signal: stopping.signal });
+  Deno.exit(signalled ?? status);
+}
+
+async function run(
+  args: readonly string[],
+  base: Pick<Invocation, "subsystems" | "signal">,
+): Promise<number> {
+  const invocation: Invocation = { ...base, found: false, run: (others) => run(others, base) };
+  try {
+    await buildTree(invocation).parseAsync(args, { from: "user" });
+    return invocation.found ? 5 : 0;
+  } catch (thrown) {
+    setStatus("");
+    return parserStatus(thrown) ?? await report(thrown, invocation);
+  }
+}
+
+async function report(thrown: unknown, { output }: Invocation): Promise<number> {
+  const error = thrown instanceof Deno.errors.NotCapable ? missingPermission(thrown) : thrown;
+  if (!(error instanceof QopError)) {
+    const trace = error instanceof Error ? error.stack ?? error.message : String(error);
+    stderr.lines(
+      "error: qop itself failed. `qop list` shows the state of the database. Please report this:",
+      hidePasswords(trace),
+    );
+    return 1;
+  }
+  const { errorJson, errorMarkdown, printError } = await import("./render/error.ts");
+  await printError(error);
+  if (output === "json") printJson(errorJson(error));
+  if (output === "markdown") stdout.lines(errorMarkdown(error));
+  return statusOf(error);
+}
+
+function statusOf({ code }: QopError): number {
+  if (code === "usage") return 2;
+  if (isRefusal(code)) return 3;
+  if (code === "needs-confirmation") return 4;
+  return code === "aborted" ? 130 : 1;
+}

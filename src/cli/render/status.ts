@@ -1,0 +1,69 @@
+/** `list` and `log`, for people. */
+import type { State } from "../../engine/entries.ts";
+import type { LogEntry } from "../../history/history.ts";
+import type { MigrationStatus } from "../../operations/status.ts";
+import { count } from "../../wording.ts";
+import { oneLine, stdout, type Style } from "../terminal.ts";
+import { printTable } from "./table.ts";
+import { duration, moment } from "./units.ts";
+
+const STYLES: Record<State, Style> = {
+  applied: "green",
+  pending: "yellow",
+  edited: "red",
+  missing: "cyan",
+  partial: "red",
+};
+
+/** The table, what is known of partial migrations, and a summary. */
+export function printStatus(items: readonly MigrationStatus[]): void {
+  if (items.length === 0) return stdout.lines("No migrations yet. `qop new` creates one.");
+  printTable(items, [
+    { title: "ID", text: (item) => item.id, yields: 1 },
+    {
+      title: "NAME",
+      text: (item) => [item.name ?? item.comment, item.kind === "code" && "(code)"].filter(Boolean).join(" "),
+      yields: 3,
+    },
+    { title: "STATE", text: (item) => item.state, style: (item) => STYLES[item.state] },
+    { title: "APPLIED (UTC)", text: (item) => moment(item.remote ?? ""), yields: 2 },
+    { title: "LOCKED", text: (item) => item.locked ? "yes" : "" },
+  ]);
+  const states = Object.keys(STYLES).flatMap((state) => {
+    const number = items.filter((item) => item.state === state).length;
+    return number > 0 ? [`${number} ${state}`] : [];
+  });
+  stdout.lines(
+    ...items.flatMap(partialLines),
+    "",
+    `${count(items.length, "migration")}: ${states.join(", ")}`,
+  );
+}
+
+/** The audit trail. */
+export function printLog(entries: readonly LogEntry[]): void {
+  if (entries.length === 0) return stdout.lines("Nothing has been done to this database yet.");
+  printTable(entries, [
+    { title: "WHEN (UTC)", text: (entry) => moment(entry.at) },
+    {
+      title: "ACTION",
+      text: (entry) => entry.operation,
+      style: (entry) => entry.error === null ? undefined : "red",
+    },
+    { title: "MIGRATION", text: (entry) => entry.migration, yields: 1 },
+    { title: "BY", text: (entry) => entry.user === null ? "" : `${entry.user}@${entry.host}`, yields: 2 },
+    { title: "TOOK", text: (entry) => entry.durationMs === null ? "" : duration(entry.durationMs) },
+    { title: "ERROR", text: (entry) => entry.error ?? "", yields: 3 },
+  ]);
+}
+
+function partialLines({ id, partial }: MigrationStatus): string[] {
+  if (!partial) return [];
+  const { direction, finished, statements, unknown } = partial;
+  return [
+    "",
+    `The ${direction} of ${oneLine(id)} is unfinished, after ${count(finished, "statement")}.`,
+    ...statements.map((each) => `  finished: ${oneLine(each)}`),
+    ...unknown === null ? [] : [`  running, or interrupted: ${oneLine(unknown)}`],
+  ];
+}

@@ -1,0 +1,124 @@
+/** What `up`, `down`, `redo` and `apply` share: their options, the confirmation and the report. */
+import { QopError } from "../errors.ts";
+import type { PlannedMigration, RunOptions, RunReport } from "../operations/migrate.ts";
+import type { Project } from "../project.ts";
+import { count } from "../wording.ts";
+import type { Cli } from "./cli.ts";
+import {
+  type About,
+  type AnyCommand,
+  command,
+  globalsOf,
+  Option,
+  outputOption,
+  seconds,
+  yesOption,
+} from "./options.ts";
+import { printScripts } from "./render/script.ts";
+import { oneLine, printJson, stderr } from "./terminal.ts";
+
+/** The options of {@link runCommand}, as parsed. */
+interface RunFlags {
+  readonly dry?: boolean;
+  readonly diff?: boolean;
+  readonly yes?: boolean;
+  readonly interrupted?: RunOptions["interrupted"];
+  readonly output: "human" | "json" | "markdown";
+}
+
+/** Starts the definition of a command that runs migrations. */
+export function runCommand(name: string, about: About) {
+  return command(name, about)
+    .addOption(yesOption())
+    .option("-d, --diff", "show the SQL before asking")
+    .option("--dry", "rehearse the plan, report its impact, and undo it")
+    .option(
+      "-t, --timeout <seconds>",
+      "limit each statement; on SQLite, the wait for a busy database",
+      seconds,
+    )
+    .addOption(
+      new Option(
+        "--interrupted <decision>",
+        "run again, or count as done, a statement that a crash left in doubt",
+      )
+        .choices(["retry", "skip"] as const),
+    )
+    .addOption(outputOption("json", "markdown"));
+}
+
+/** `--remote`. */
+export function remoteOption() {
+  return new Option("-r, --remote", "run the down stored in the database, not the file's");
+}
+
+/** `--unlock`. */
+export function unlockOption() {
+  return new Option("--unlock", "revert locked migrations too");
+}
+
+/** Runs a plan as the flags say, and reports on it. */
+export async function runAndReport(
+  { cli, invoked, flags }: { cli: Cli; invoked: AnyCommand; flags: RunFlags },
+  start: (project: Project, options: RunOptions) => Promise<RunReport>,
+): Promise<void> {
+  const { dry, diff, yes, interrupted, output } = flags;
+  const confirm = async (plan: readonly PlannedMigration[], database: string) => {
+    const showSql = () => printScripts(stderr, plan);
+    stderr.lines(`${dry ? "Rehearsal" : "Plan"} for ${oneLine(database)}:`, plan.map(planLine).join("\n"));
+    if (diff) showSql();
+    return yes || await cli.ask(invoked, { text: `${questionOf(plan, flags)}?`, showSql });
+  };
+  if (dry) {
+    stderr.lines(
+      "A rehearsal runs the SQL for real and undoes it. Until it ends, it holds the locks that the SQL takes.",
+    );
+  }
+  const options = {
+    dry,
+    interrupted,
+    verbose: globalsOf(invoked).verbose,
+    confirm: yes && !diff ? undefined : confirm,
+  };
+  const report = await cli.withProject(invoked, (project) => start(project, options));
+
+  if (output === "json") printJson(report);
+  else if (report.dry) (await import("./render/impact.ts")).printImpact(report);
+  stderr.lines(conclusion(report));
+}
+
+function planLine({ id, name, comment, direction, transaction, resumesAt }: PlannedMigration): string {
+  const notes = [
+    ...transaction ? [] : ["runs statement by statement, outside a transaction"],
+    ...resumesAt === null ? [] : [`resumes at statement ${resumesAt}`],
+  ];
+  const verb = direction === "up" ? stderr.paint("green", "apply ") : stderr.paint("yellow", "revert");
+  const note = notes.length > 0 ? stderr.paint("yellow", `(${notes.join("; ")})`) : "";
+  return ["", verb, oneLine(id), oneLine(name ?? comment ?? ""), note].filter((part, index) =>
+    part || index === 0
+  ).join("  ");
+}
+
+function questionOf(plan: readonly PlannedMigration[], { dry }: RunFlags): string {
+  const directions = new Set(plan.map((each) => each.direction));
+  const verb = dry ? "Rehearse" : directions.size > 1 ? "Redo" : directions.has("up") ? "Apply" : "Revert";
+  return `${verb} ${count(plan.length / directions.size, "migration")}`;
+}
+
+function conclusion({ dry, migrations }: RunReport): string {
+  if (migrations.length === 0) return "Nothing to do.";
+  if (dry) return `Rehearsed ${count(migrations.length, "migration")}. Nothing was changed.`;
+  const parts = ([["down", "reverted"], ["up", "applied"]] as const).flatMap(([direction, verb]) => {
+    const number = migrations.filter((each) => each.direction === direction).length;
+    return number > 0 ? [`${count(number, "migration")} ${verb}`] : [];
+  });
+  return `Done: ${parts.join(", ")}.`;
+}
+
+/** The count, given as an operand or as the flag. */
+export function countOf(operand: number | undefined, flag: number | undefined): number | undefined {
+  if (operand !== undefined && flag !== undefined) {
+    throw new QopError("usage", "give the count once, as a number or with --count");
+  }
+  return operand ?? flag;
+}

@@ -1,0 +1,126 @@
+/** The command tree. Parsing, help, the manual, completions and the menu all come from it. */
+import { CommanderError } from "@commander-js/extra-typings";
+import { hidePasswords } from "../redact.ts";
+import { VERSION } from "../version.ts";
+import { Cli, type Invocation } from "./cli.ts";
+import { applyCommand } from "./commands/apply.ts";
+import { backupCommand } from "./commands/backup.ts";
+import { configCommand } from "./commands/config.ts";
+import { diffCommand } from "./commands/diff.ts";
+import { downCommand } from "./commands/down.ts";
+import { historyCommand } from "./commands/history.ts";
+import { initCommand } from "./commands/init.ts";
+import { listCommand } from "./commands/list.ts";
+import { logCommand } from "./commands/log.ts";
+import { forceCommand, markCommand } from "./commands/mark.ts";
+import { newCommand } from "./commands/new.ts";
+import { redoCommand } from "./commands/redo.ts";
+import { restoreCommand } from "./commands/restore.ts";
+import { upCommand } from "./commands/up.ts";
+import { type AnyCommand, command, globalOptions, Option } from "./options.ts";
+import { printable, stderr, stdout } from "./terminal.ts";
+
+/** The commands that work on a database, in the order that help lists them. */
+const DATABASE_COMMANDS: readonly ((cli: Cli) => AnyCommand)[] = [
+  newCommand,
+  upCommand,
+  downCommand,
+  redoCommand,
+  applyCommand,
+  listCommand,
+  diffCommand,
+  logCommand,
+  historyCommand,
+  markCommand,
+  forceCommand,
+  backupCommand,
+  restoreCommand,
+  initCommand,
+  configCommand,
+];
+
+/** The whole tree, for the databases of this build. */
+export function buildTree(invocation: Invocation): AnyCommand {
+  const { subsystems } = invocation;
+  const cli = new Cli(invocation);
+  const titles = subsystems.map((each) => each.title).join(", ");
+  const root = command("qop", {
+    summary: `SQL migrations for ${titles}`,
+    details: "On a terminal, qop alone opens a menu.",
+    examples: [
+      "config init",
+      "new add_users",
+      "up",
+      `up --url ${subsystems[0]?.exampleUrl} --dir migrations`,
+    ],
+  })
+    .version(
+      `qop ${VERSION} (${subsystems.map((each) => each.name).join(", ")})`,
+      "-V, --version",
+      "show the version",
+    )
+    .addOption(new Option("-e, --experimental", "has no effect; accepted for older scripts"))
+    .helpCommand(true)
+    .allowExcessArguments()
+    .action(async (_, invoked) => {
+      const [unknown] = invoked.args;
+      if (unknown !== undefined) (invoked as unknown as { unknownCommand(): never }).unknownCommand();
+      if (!cli.canPrompt(invoked) || !stdout.isTerminal()) return invoked.outputHelp();
+      await (await import("./menu.ts")).menu(cli, invoked);
+    });
+  for (const option of globalOptions()) root.addOption(option);
+  for (const define of DATABASE_COMMANDS) root.addCommand(define(cli));
+  root.addCommand(subsystemCommand(invocation));
+  root.hook(
+    "preAction",
+    (_, invoked) => void (invocation.output = (invoked.opts() as { output?: string }).output),
+  );
+  configure(root);
+  return root;
+}
+
+/** The exit status, when the parser ended the run: it has shown help, or said what was wrong. */
+export function parserStatus(thrown: unknown): number | undefined {
+  return thrown instanceof CommanderError ? (thrown.exitCode === 0 ? 0 : 2) : undefined;
+}
+
+function subsystemCommand(invocation: Invocation): AnyCommand {
+  const group = command("subsystem", {
+    summary: "Run a command on one kind of database",
+    details: "The same commands work without it, on the database that the config names.",
+    examples: [`sub ${invocation.subsystems[0]?.name} up`],
+  }).aliases(["sub", "s"]);
+  for (const subsystem of invocation.subsystems) {
+    const { name, aliases, title } = subsystem;
+    const database = command(name, {
+      summary: `Commands for ${title}`,
+      examples: [`sub ${aliases[0] ?? name} up`],
+    }).aliases(aliases);
+    const cli = new Cli(invocation, subsystem);
+    for (const define of DATABASE_COMMANDS) database.addCommand(define(cli));
+    group.addCommand(database);
+  }
+  return group;
+}
+
+/**
+ * Each level parses only the options between its own name and the next, or the root would take
+ * `--comment -p` for its own flag. So each level on the way gets its own copy of the global options.
+ */
+function configure(level: AnyCommand): void {
+  level.exitOverride().enablePositionalOptions().helpOption("-h, --help", "show this help").configureOutput({
+    writeOut: (text) => stdout.write(text),
+    writeErr: (text) => stderr.write(text),
+    outputError: (text, write) => write(printable(hidePasswords(text))),
+    getOutHelpWidth: () => stdout.width() ?? 100,
+    getErrHelpWidth: () => stderr.width() ?? 100,
+    getOutHasColors: () => false,
+    getErrHasColors: () => false,
+  });
+  if (level.parent) level.addHelpText("after", "\n`qop --help` lists the options that every command takes.");
+  level.hook(
+    "preSubcommand",
+    (_, next) => globalOptions().forEach((option) => next.addOption(option.hideHelp())),
+  );
+  level.commands.forEach(configure);
+}

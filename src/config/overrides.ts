@@ -1,0 +1,132 @@
+/** What the caller and the environment say, over any file. */
+import { join } from "node:path";
+import type { Environment } from "../environment.ts";
+import { QopError } from "../errors.ts";
+import type { LayoutName } from "../migrations/layout.ts";
+import { readText } from "../sql/text.ts";
+import { checked, type Key, type Layer } from "./values.ts";
+
+/** Settings given directly. Each beats its `QOP_*` variable and the config. Times are in seconds. */
+export interface Overrides {
+  /** The path of `qop.toml`. By default `qop.toml`, then `migrations/qop.toml`, if either exists. False reads none. */
+  readonly config?: string | false;
+  /** `postgres`, `sqlite` or `mysql`. Needed only when neither a config nor `url` tells. */
+  readonly subsystem?: string;
+  readonly url?: string;
+  /** The folder of migrations. */
+  readonly dir?: string;
+  readonly layout?: LayoutName;
+  readonly host?: string;
+  readonly port?: number;
+  readonly database?: string;
+  readonly user?: string;
+  readonly password?: string;
+  /** Where the history tables live, on PostgreSQL. */
+  readonly schema?: string;
+  readonly tablePrefix?: string;
+  readonly backupDir?: string;
+  /** Statements whose effect holds for every migration, such as `SET ROLE owner`. */
+  readonly session?: readonly string[];
+  readonly timezone?: string;
+  /** Limits each statement; on SQLite, the wait for a busy database. */
+  readonly timeout?: number;
+  /** Limits each wait for a table lock. */
+  readonly lockTimeout?: number;
+  /** How long to wait for a database that is starting. */
+  readonly wait?: number;
+  /** How long to wait for another deployer. */
+  readonly waitForLock?: number;
+  /** Values for `${name}` in SQL. */
+  readonly variables?: Readonly<Record<string, string>>;
+  /** A file of `NAME=value` lines, for variables that the environment does not set. */
+  readonly envFile?: string;
+  /** In place of the process's environment. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
+}
+
+/** Each setting's name in {@link Overrides}, from which its flag and its variable follow. */
+const NAMES = {
+  connection: "url",
+  directory: "dir",
+  layout: "layout",
+  host: "host",
+  port: "port",
+  database: "database",
+  user: "user",
+  password: "password",
+  schema: "schema",
+  table_prefix: "tablePrefix",
+  backup_dir: "backupDir",
+  session: "session",
+  timezone: "timezone",
+  timeout: "timeout",
+  lock_timeout: "lockTimeout",
+  wait: "wait",
+  wait_for_lock: "waitForLock",
+} as const satisfies Partial<Record<Key, keyof Overrides>>;
+
+const NUMERIC: readonly string[] = [
+  "port",
+  "timeout",
+  "lock_timeout",
+  "wait",
+  "wait_for_lock",
+] satisfies Key[];
+
+/** The layer of flags, or of the library's options. */
+export function overrideLayer(overrides: Overrides): Layer {
+  const origin = (key: string) => key === "variables" ? "--var" : `--${words(key).join("-")}`;
+  const given = Object.entries(NAMES).map(([key, name]) => [key, overrides[name]]);
+  return {
+    values: checked(
+      Object.fromEntries(given),
+      (key, problem) => new QopError("usage", `${origin(key)} ${problem}`),
+    ),
+    variables: Object.fromEntries(
+      Object.entries(overrides.variables ?? {}).map(([name, value]) => [name, { static: value }]),
+    ),
+    origin,
+  };
+}
+
+/** The layer of `QOP_*` variables. An empty one counts as unset. */
+export function environmentLayer(env: Environment): Layer {
+  const origin = (key: string) => `QOP_${words(key).join("_").toUpperCase()}`;
+  const given = Object.keys(NAMES).map((key) => {
+    const text = env(origin(key)) || undefined;
+    return [key, text && (NUMERIC.includes(key) ? Number(text) : key === "session" ? [text] : text)];
+  });
+  return {
+    values: checked(
+      Object.fromEntries(given),
+      (key, problem) => new QopError("config", `${origin(key)} ${problem}`),
+    ),
+    variables: {},
+    origin,
+  };
+}
+
+/** The environment, with the env file's variables behind it. */
+export async function environmentOf({ env, envFile }: Overrides): Promise<Environment> {
+  const own: Environment = env ? (name) => env[name] : (name) => Deno.env.get(name);
+  const path = envFile ?? (own("QOP_ENV_FILE") || undefined);
+  if (path === undefined) return own;
+  const { parseEnv } = await import("node:util");
+  const fromFile = new Map(Object.entries(parseEnv(readText(path))));
+  return (name) => own(name) ?? fromFile.get(name);
+}
+
+/** Where the user's own config would be on this platform. */
+export function userConfigPath(env: Environment): string | undefined {
+  const within = (base: string | undefined, ...parts: string[]) =>
+    base ? join(base, ...parts, "qop", "config.toml") : undefined;
+  if (env("XDG_CONFIG_HOME")) return within(env("XDG_CONFIG_HOME"));
+  if (Deno.build.os === "windows") return within(env("APPDATA"));
+  if (Deno.build.os === "darwin") return within(env("HOME"), "Library", "Application Support");
+  return within(env("HOME"), ".config");
+}
+
+function words(key: string): string[] {
+  const names: Partial<Record<string, string>> = NAMES;
+  return (names[key] ?? key).split(/(?=[A-Z])/).map((word) => word.toLowerCase());
+}

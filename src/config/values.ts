@@ -1,0 +1,69 @@
+/** The settings that can come from several places, and the form that each must have. */
+import * as v from "valibot";
+import { LAYOUT_NAMES } from "../migrations/layout.ts";
+
+const text = v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty"));
+const SECONDS = "must be a number of seconds, from 0 to 2000000";
+// The bound keeps a time within the 32 bits of milliseconds that timers and servers take.
+const seconds = v.pipe(v.number(SECONDS), v.minValue(0, SECONDS), v.maxValue(2_000_000, SECONDS));
+const PORT = "must be a whole number from 1 to 65535";
+const port = v.pipe(v.number(PORT), v.integer(PORT), v.minValue(1, PORT), v.maxValue(65535, PORT));
+
+/** A value that a file holds itself, or takes from the environment. */
+export const SOURCED = v.union([
+  v.pipe(v.string(), v.transform((value) => ({ static: value }))),
+  v.strictObject({ static: v.string() }),
+  v.strictObject({ from_env: text }),
+], 'must be { static = "..." } or { from_env = "NAME" }');
+
+/** See {@link SOURCED}. */
+export type Sourced = v.InferOutput<typeof SOURCED>;
+
+/** By their keys in a config file. */
+export const FORMS = {
+  connection: SOURCED,
+  host: text,
+  port,
+  database: text,
+  user: text,
+  password: SOURCED,
+  schema: text,
+  table_prefix: text,
+  table: text,
+  tables: v.strictObject({ migrations: text, log: text }, 'must be { migrations = "...", log = "..." }'),
+  directory: text,
+  layout: v.picklist(LAYOUT_NAMES, `must be one of ${LAYOUT_NAMES.join(", ")}`),
+  backup_dir: text,
+  session: v.array(text, 'must be a list of statements, such as ["SET ROLE owner"]'),
+  timezone: text,
+  timeout: seconds,
+  lock_timeout: seconds,
+  wait: seconds,
+  wait_for_lock: seconds,
+};
+
+/** The key of a setting. */
+export type Key = keyof typeof FORMS;
+
+/** What one place says. */
+export type Values = { [K in Key]?: v.InferOutput<(typeof FORMS)[K]> };
+
+/** The settings of one place, with the way to tell a person where each came from. */
+export interface Layer {
+  readonly values: Values;
+  readonly variables: Readonly<Record<string, Sourced>>;
+  origin(key: Key | "variables"): string;
+}
+
+/** The values that are not undefined, checked. `reject` makes the error for one of the wrong form. */
+export function checked(
+  values: Partial<Record<Key, unknown>>,
+  reject: (key: Key, problem: string) => Error,
+): Values {
+  const entries = Object.entries(values).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(entries.map(([key, value]) => {
+    const result = v.safeParse(FORMS[key as Key], value);
+    if (!result.success) throw reject(key as Key, result.issues[0].message);
+    return [key, result.output];
+  }));
+}

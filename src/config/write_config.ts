@@ -1,0 +1,75 @@
+import { dirname, join, relative, sep } from "node:path";
+import { QopError } from "../errors.ts";
+import { onFile, stat } from "../files.ts";
+import { hidePasswords } from "../redact.ts";
+import { tomlString } from "../toml.ts";
+import { VERSION } from "../version.ts";
+import { DEFAULT_PATHS } from "./config_file.ts";
+import type { Overrides } from "./overrides.ts";
+import type { Sourced, Values } from "./values.ts";
+
+/** What a new config says. */
+export interface NewConfig extends Pick<Values, "directory" | "layout"> {
+  readonly subsystem: string;
+  /** The keys of the subsystem's table. */
+  readonly values: Readonly<Record<string, string | number | Sourced | undefined>>;
+}
+
+/** Where a new config goes: the path named, else that of one that would be found, else `qop.toml`. */
+export function newConfigPath(named: string | undefined): string {
+  if (named === undefined) return DEFAULT_PATHS.find((path) => stat(path)) ?? DEFAULT_PATHS[0];
+  return stat(named)?.isDirectory || /[\\/]$/.test(named) ? join(named, "qop.toml") : named;
+}
+
+/** A config for `path` that also keeps the flags given with it, so that later commands need none. */
+export function configFor(path: string, config: NewConfig, flags: Overrides): NewConfig {
+  const { dir, layout, host, port, database, user, schema, tablePrefix, timezone } = flags;
+  return {
+    ...config,
+    directory: dir === undefined
+      ? config.directory
+      : relative(dirname(path), dir).replaceAll(sep, "/") || undefined,
+    layout: layout ?? config.layout,
+    values: { ...config.values, host, port, database, user, schema, table_prefix: tablePrefix, timezone },
+  };
+}
+
+/** The text of a new `qop.toml`. Its version is a lower bound only, so upgrading qop never breaks it. */
+export function configText({ subsystem, directory, layout, values }: NewConfig): string {
+  const top = lines({ version: `>=${VERSION}`, directory, layout });
+  return `${top}\n[subsystem.${subsystem}]\n${lines(values)}`;
+}
+
+/** Throws when something is already at the path of a new config. */
+export function refuseExistingConfig(path: string): void {
+  if (stat(path)) {
+    throw new QopError("exists", `${path} already exists`, { hint: "Pass --force to replace it." });
+  }
+}
+
+/** Writes a config and its folder. */
+export function writeConfig(path: string, config: NewConfig, { force = false } = {}): void {
+  if (!force) refuseExistingConfig(path);
+  const text = configText(config);
+  onFile("write", path, () => {
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    Deno.writeTextFileSync(path, text, {
+      createNew: !force,
+      mode: hidePasswords(text) === text ? undefined : 0o600,
+    });
+  });
+}
+
+function lines(values: NewConfig["values"]): string {
+  return Object.entries(values)
+    .flatMap(([key, value]) => value === undefined ? [] : [`${key} = ${inline(value)}\n`])
+    .join("");
+}
+
+function inline(value: string | number | Sourced): string {
+  if (typeof value === "number") return String(value);
+  if (typeof value === "string") return tomlString(value);
+  return "static" in value
+    ? `{ static = ${inline(value.static)} }`
+    : `{ from_env = ${inline(value.from_env)} }`;
+}

@@ -1,0 +1,72 @@
+/** The files and the history, side by side. */
+import { checksum } from "../history/checksum.ts";
+import type { Applied, History, Progress } from "../history/history.ts";
+import type { Catalog } from "../migrations/catalog.ts";
+import type { Migration } from "../migrations/migration.ts";
+
+/** All that is known about one id. */
+export interface Entry {
+  readonly id: string;
+  readonly repeatable: boolean;
+  /** Undefined when there is no file. */
+  readonly migration: Migration | undefined;
+  readonly applied: Applied | undefined;
+  readonly progress: Progress | undefined;
+}
+
+/**
+ * `edited`: applied, but the file has changed since. `missing`: applied, and there is no file.
+ * `partial`: it stopped half way outside a transaction. A changed repeatable script is `pending`.
+ */
+export type State = "applied" | "pending" | "edited" | "missing" | "partial";
+
+/** Every id that is on disk or in the history: versioned ones in order, then the repeatable scripts. */
+export function entriesOf({ migrations, layout }: Catalog, history: History): Entry[] {
+  const ofKind = (...kinds: Migration["kind"][]) => migrations.filter((each) => kinds.includes(each.kind));
+  const byId = (items: Migration[]) => new Map(items.map((each) => [each.id, each]));
+  const repeatables = byId(ofKind("repeatable"));
+  // A baseline has an entry of its own only where no version shares its id, and it has run or would.
+  const baselines = ofKind("baseline").filter(({ id }, index, all) =>
+    history.applied.has(id) || (history.applied.size === 0 && index === all.length - 1)
+  );
+  const versioned = byId([...baselines, ...ofKind("versioned", "code")]);
+
+  const repeatableIds = new Set([...repeatables.keys(), ...history.repeated.keys()]);
+  const unfinishedIds = [...history.unfinished.keys()].filter((id) => !repeatableIds.has(id));
+  const versionedIds = [...new Set([...versioned.keys(), ...history.applied.keys(), ...unfinishedIds])];
+  const entry = (id: string, repeatable: boolean) => ({
+    id,
+    repeatable,
+    migration: (repeatable ? repeatables : versioned).get(id),
+    applied: (repeatable ? history.repeated : history.applied).get(id),
+    progress: history.unfinished.get(id),
+  });
+  return [
+    ...versionedIds.sort((a, b) => layout.compare(a, b)).map((id) => entry(id, false)),
+    ...[...repeatableIds].map((id) => entry(id, true)),
+  ];
+}
+
+/** Reads the `up` of an applied migration, to compare it. */
+export function stateOf({ migration, applied, progress, repeatable }: Entry): State {
+  if (progress) return "partial";
+  if (!applied) return "pending";
+  if (!migration) return "missing";
+  if (migration.kind === "code" || checksum(migration.up().text) === applied.checksum) return "applied";
+  return repeatable ? "pending" : "edited";
+}
+
+/** Whether its row or its files lock it. */
+export function isLocked({ migration, applied }: Entry): boolean {
+  return (applied?.locked ?? false) || (migration?.metadata().locked ?? false);
+}
+
+/** Its name, from the files or else from the history. */
+export function nameOf({ migration, applied }: Entry): string | null {
+  return migration?.metadata().name ?? applied?.name ?? null;
+}
+
+/** Its comment, from the files or else from the history. */
+export function commentOf({ migration, applied }: Entry): string | null {
+  return migration?.metadata().comment ?? applied?.comment ?? null;
+}

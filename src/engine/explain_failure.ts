@@ -1,0 +1,122 @@
+/** Words for a run that stopped: what happened, where, what state that leaves, and what to do. */
+import { type Location, messageOf, QopError, type ServerMessage } from "../errors.ts";
+import type { Outcome } from "../events.ts";
+import { DatabaseFailure } from "../subsystems/failure.ts";
+import { count, summary } from "../wording.ts";
+import { writtenText } from "./expand.ts";
+import type { Program } from "./program.ts";
+import type { Step } from "./steps.ts";
+
+/** Where a run was when it stopped. */
+export interface Circumstances {
+  /** Absent between steps. */
+  readonly step?: Step;
+  /** Present when the step ran outside a transaction. */
+  readonly stepwise?: { readonly finished: number; readonly leftTraces: boolean };
+  readonly completed: readonly Outcome[];
+  readonly signal: AbortSignal;
+}
+
+const LISTED_STATEMENTS = 10;
+
+/** The error for a run that stopped. */
+export function explainFailure(
+  error: unknown,
+  { step, stepwise, completed, signal }: Circumstances,
+): QopError {
+  if (error instanceof Deno.errors.NotCapable) throw error;
+  const failure = error instanceof DatabaseFailure ? error : undefined;
+  const code = signal.aborted ? "aborted" : "migration-failed";
+  const before = earlier(completed);
+  if (!step) {
+    const server = signal.aborted ? undefined : failure?.server ?? { message: messageOf(error) };
+    return new QopError(code, "the run stopped between migrations", { server, completed, hint: before });
+  }
+
+  const { id, direction, program } = step;
+  const subject = direction === "up" ? `migration ${id}` : `the down of migration ${id}`;
+  const stopped = `${subject} ${signal.aborted ? "was stopped" : "failed"}`;
+  const evidence = failure
+    ? evidenceOf(failure, program)
+    : { server: { message: program.conceal(messageOf(error)) } };
+  const facts = { ...evidence, ...signal.aborted ? { server: undefined } : {}, migration: id, completed };
+  const again = `run \`qop ${direction}\` again`;
+  const { statement, inScript, blocked } = signal.aborted ? {} : failure?.facts ?? {};
+  const next = `${
+    blocked ? "Once the lock is free," : statement || inScript ? "Fix the file and" : "To continue,"
+  } ${again}.`;
+  const outcome = failure?.facts.outcome ?? "undone";
+
+  if (outcome === "unknown") {
+    const state = stepwise
+      ? `Statement ${
+        stepwise.finished + 1
+      } may or may not have taken effect; \`qop ${direction}\` says how to go on.`
+      : "It either committed together with its record or left nothing behind; `qop list` shows which.";
+    return new QopError(code, `${subject} was cut off before the database answered`, {
+      ...facts,
+      hint: `${before} ${state}`,
+    });
+  }
+  if (stepwise?.leftTraces) {
+    const { finished } = stepwise;
+    const resumes = finished < program.statements.length
+      ? `It resumes at statement ${finished + 1}.`
+      : "Only its record is missing.";
+    return new QopError(
+      code,
+      `${stopped} outside a transaction, and is partly ${direction === "up" ? "applied" : "reverted"}`,
+      {
+        ...facts,
+        details: [
+          `${count(finished, "statement")} of ${program.statements.length} finished:`,
+          ...finishedLines(program, finished),
+        ],
+        hint: `${before} ${next} ${resumes}`,
+      },
+    );
+  }
+  if (outcome === "partly-undone") {
+    return new QopError(code, `${stopped}, and some of its changes could not be rolled back`, {
+      ...facts,
+      hint: `${before} Undo those by hand first. ${next}`,
+    });
+  }
+  const ending = stepwise ? "before any statement took effect" : "and was rolled back";
+  return new QopError(code, `${stopped} ${ending}`, { ...facts, hint: `${before} ${next}` });
+}
+
+/** The place of a failure in the script, and what the server said, without any variable's value. */
+export function evidenceOf(
+  { facts: { statement, offset, inScript }, server }: DatabaseFailure,
+  program: Program,
+): { location?: Location; details?: string[]; server: ServerMessage } {
+  const clean = (text: string | undefined) => text && program.conceal(text);
+  const { message, code, detail, hint, context } = server;
+  return {
+    location: statement && program.locate(statement, offset),
+    details: inScript ? [`in ${program.script.file}`] : undefined,
+    server: {
+      message: program.conceal(message),
+      code,
+      detail: clean(detail),
+      hint: clean(hint),
+      context: clean(context),
+    },
+  };
+}
+
+/** The last of a program's first statements, each with its line. */
+export function finishedLines(program: Program, finished: number): string[] {
+  const from = Math.max(0, finished - LISTED_STATEMENTS);
+  const lines = program.statements.slice(from, finished)
+    .map((statement) => `  line ${program.locate(statement).line}: ${summary(writtenText(statement), 70)}`);
+  return from > 0 ? [`  … ${from} earlier`, ...lines] : lines;
+}
+
+function earlier(completed: readonly Outcome[]): string {
+  const last = completed.at(-1);
+  if (!last) return "No other migration was changed.";
+  const verb = last.direction === "up" ? "applied" : "reverted";
+  return `${count(completed.length, "earlier migration was", "earlier migrations were")} ${verb}.`;
+}

@@ -1,0 +1,230 @@
+/** The planner: from entries and a request to the moves that meet it, or a refusal. It has no effects. */
+import { QopError } from "../errors.ts";
+import type { Direction } from "../events.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { count, some } from "../wording.ts";
+import { type Entry, isLocked, stateOf } from "./entries.ts";
+
+/** One migration to apply. */
+export interface UpMove {
+  readonly direction: "up";
+  readonly entry: Entry;
+  /** The entry's migration, or a baseline that shares its id. */
+  readonly migration: Migration;
+  /** The id that will be applied before it. */
+  readonly pre: string | null;
+  /** For a baseline: the migrations it stands for, which count as applied with it. */
+  readonly covers: readonly Migration[];
+}
+
+/** One migration to revert. */
+export interface DownMove {
+  readonly direction: "down";
+  readonly entry: Entry;
+}
+
+/** What to do, in order. */
+export interface Plan {
+  readonly moves: readonly (UpMove | DownMove)[];
+  /** The ids among the moves that are below the newest applied one. */
+  readonly outOfOrder: readonly string[];
+  /** A migration written in code, which the moves stop short of. */
+  readonly stopsBefore?: Migration;
+}
+
+/** Which pending migrations to apply. All, unless one of the limits is given. */
+export interface UpRequest {
+  readonly count?: number;
+  readonly to?: string;
+  /** The folder's baselines, in order. */
+  readonly baselines?: readonly Migration[];
+}
+
+/** Which applied migrations to revert: `count` of them (1), those after `to`, `all`, or `only` one. */
+export interface DownRequest {
+  readonly count?: number;
+  readonly to?: string;
+  readonly all?: boolean;
+  readonly only?: string;
+  readonly unlock?: boolean;
+}
+
+/** Pending migrations, oldest first; and, if that leaves none, the repeatable scripts that changed. */
+export function planUp(entries: readonly Entry[], request: UpRequest = {}): Plan {
+  const versioned = entries.filter((entry) => !entry.repeatable);
+  const end = request.to === undefined
+    ? versioned.length
+    : versioned.indexOf(findVersioned(entries, request.to)) + 1;
+  const wanted = pendingVersions(versioned, { end, baselines: request.baselines });
+  // What began must end before anything else runs on top of it.
+  const ordered = [
+    ...wanted.filter((each) => each.entry.progress),
+    ...wanted.filter((each) => !each.entry.progress),
+  ];
+  const limited = ordered.slice(0, request.count);
+  const code = limited.findIndex((each) => each.migration.kind === "code");
+  const chosen = code === -1 ? limited : limited.slice(0, code);
+  refuseUnfinished(entries, { direction: "up", first: chosen[0]?.entry });
+
+  const complete = chosen.length === wanted.length && versioned.slice(end).every((entry) => entry.applied);
+  const repeatables = complete ? pendingRepeatables(entries) : [];
+  const room = request.count === undefined ? undefined : request.count - chosen.length;
+  const newest = versioned.findLastIndex((entry) => entry.applied ?? entry.progress);
+  const late = new Set(
+    versioned.slice(0, Math.max(newest, 0)).filter((entry) => !entry.applied && !entry.progress),
+  );
+  return {
+    moves: linked([...chosen, ...repeatables.slice(0, room)], entries),
+    outOfOrder: chosen.filter((each) => late.has(each.entry)).map((each) => each.entry.id),
+    stopsBefore: limited[code]?.migration,
+  };
+}
+
+/** All that is pending, in the order it would run, whatever stands in its way. */
+export function pendingMigrations(entries: readonly Entry[], baselines: readonly Migration[]): Migration[] {
+  const versions = pendingVersions(entries.filter((entry) => !entry.repeatable), { baselines });
+  return [...versions, ...pendingRepeatables(entries)].map((each) => each.migration);
+}
+
+/** One pending migration, by its id. Naming it is the consent to apply it out of order. */
+export function planApply(entries: readonly Entry[], id: string): Plan {
+  const entry = findEntry(entries, id);
+  const { migration } = entry;
+  if (entry.applied && !(entry.repeatable && migration && stateOf(entry) !== "applied")) {
+    throw new QopError("wrong-state", `migration ${entry.id} is already applied`, { migration: entry.id });
+  }
+  refuseUnfinished(entries, { direction: "up", first: migration && entry });
+  if (!migration || migration.kind === "code") return { moves: [], outOfOrder: [], stopsBefore: migration };
+  return { moves: linked([{ entry, migration, covers: [] }], entries), outOfOrder: [] };
+}
+
+/** Applied migrations, newest first. Refuses the whole plan if it reaches a locked one. */
+export function planDown(entries: readonly Entry[], request: DownRequest = {}): Plan {
+  const applied = entries.filter((entry) => entry.applied && !entry.repeatable).reverse();
+  const chosen = request.only !== undefined
+    ? [findApplied(entries, request.only)]
+    : request.to !== undefined
+    ? applied.slice(0, applied.indexOf(findApplied(entries, request.to)))
+    : applied.slice(0, request.all ? undefined : request.count ?? 1);
+  refuseUnfinished(entries, { direction: "down", first: chosen[0] });
+
+  const locked = request.unlock ? [] : chosen.filter(isLocked).map((entry) => entry.id);
+  if (locked.length > 0) {
+    const subject = locked.length === 1 ? `migration ${locked[0]} is` : `migrations ${some(locked)} are`;
+    throw new QopError("locked", `${subject} locked`, {
+      migration: locked[0],
+      hint: "Nothing was reverted. Pass --unlock to revert all the same.",
+    });
+  }
+  return { moves: chosen.map((entry) => ({ direction: "down", entry })), outOfOrder: [] };
+}
+
+/** The newest applied migration, down and up again. */
+export function planRedo(entries: readonly Entry[], { unlock }: Pick<DownRequest, "unlock">): Plan {
+  const down = planDown(entries, { unlock });
+  const entry = down.moves[0]?.entry;
+  if (!entry) return down;
+  if (!entry.migration) {
+    throw new QopError("not-found", `migration ${entry.id} has no file to apply again`, {
+      migration: entry.id,
+      hint: "Nothing was reverted. `qop history sync` writes its files from the database.",
+    });
+  }
+  const again = linked([{ entry, migration: entry.migration, covers: [] }], entries);
+  return { moves: [...down.moves, ...again], outOfOrder: [] };
+}
+
+/** The entry with this id, which may carry `id=` as its folder's name does. */
+export function findEntry(entries: readonly Entry[], given: string): Entry {
+  const id = given.replace(/^id=/, "").replace(/[\\/]$/, "");
+  const entry = entries.find((each) => each.id === id);
+  if (entry) return entry;
+  throw new QopError("not-found", `there is no migration ${id}`, { hint: "`qop list` shows the ids." });
+}
+
+/** Like {@link findEntry}, for a request that makes no sense for a repeatable script. */
+export function findVersioned(entries: readonly Entry[], id: string): Entry {
+  const entry = findEntry(entries, id);
+  if (!entry.repeatable) return entry;
+  throw new QopError(
+    "unsupported",
+    `${entry.id} is a repeatable script, which has no down and no place in the order`,
+    {
+      hint: "It runs again whenever it changes, or after `qop mark pending`.",
+    },
+  );
+}
+
+function findApplied(entries: readonly Entry[], id: string): Entry {
+  const entry = findVersioned(entries, id);
+  if (entry.applied || entry.progress) return entry;
+  throw new QopError("wrong-state", `migration ${entry.id} is not applied`, { migration: entry.id });
+}
+
+type Candidate = Pick<UpMove, "entry" | "migration" | "covers">;
+
+function candidatesOf(entries: readonly Entry[]): Candidate[] {
+  return entries.flatMap((entry) =>
+    entry.migration ? [{ entry, migration: entry.migration, covers: [] }] : []
+  );
+}
+
+function pendingRepeatables(entries: readonly Entry[]): Candidate[] {
+  return candidatesOf(entries.filter((entry) => entry.repeatable && stateOf(entry) !== "applied"));
+}
+
+/** Those before `end`. On an empty history, the newest baseline takes the place of all up to its id. */
+function pendingVersions(
+  versioned: readonly Entry[],
+  { end, baselines = [] }: { end?: number; baselines?: readonly Migration[] },
+): Candidate[] {
+  const pending = candidatesOf(versioned.slice(0, end).filter((entry) => !entry.applied));
+  if (versioned.some((entry) => entry.applied)) return pending;
+  const baseline = baselines.findLast(({ id }) => pending.some((each) => each.entry.id === id));
+  const at = pending.findIndex((each) => each.entry.id === baseline?.id);
+  const entry = pending[at]?.entry;
+  if (!baseline || !entry) return pending;
+  const covers = pending.slice(0, at + 1).map((each) => each.migration);
+  return [{ entry, migration: baseline, covers }, ...pending.slice(at + 1)];
+}
+
+function linked(candidates: readonly Candidate[], entries: readonly Entry[]): UpMove[] {
+  const planned = new Set(candidates.map((each) => each.entry));
+  const before = new Map<Entry, string | null>();
+  let last: string | null = null;
+  for (const entry of entries) {
+    before.set(entry, last);
+    if (entry.applied || planned.has(entry)) last = entry.id;
+  }
+  return candidates.map((each) => ({ ...each, direction: "up", pre: before.get(each.entry) ?? null }));
+}
+
+/** A plan may only go ahead over an unfinished migration by finishing it first. */
+function refuseUnfinished(
+  entries: readonly Entry[],
+  plan: { direction: Direction; first: Entry | undefined },
+): void {
+  for (const entry of entries) {
+    const { id, progress } = entry;
+    if (!progress || entry.repeatable || (entry === plan.first && progress.direction === plan.direction)) {
+      continue;
+    }
+    const doing = progress.direction === "up" ? "applied" : "reverted";
+    const finish = entry.migration || progress.direction === "down"
+      ? `Finish it with \`qop apply ${progress.direction} ${id}\`.`
+      : "Its file is gone: put it back and run `qop up`.";
+    throw new QopError(
+      "unfinished",
+      `migration ${id} is partly ${doing}: ${count(progress.finished, "statement")} finished`,
+      {
+        migration: id,
+        hint: `Nothing was changed. ${finish} ${settleByHand(id)}`,
+      },
+    );
+  }
+}
+
+/** The way out of any unfinished migration. */
+export function settleByHand(id: string): string {
+  return `Or settle it by hand, then record that with \`qop mark applied ${id}\` or \`qop mark pending ${id}\`.`;
+}

@@ -1,0 +1,63 @@
+/** A script, checked and ready to run. */
+import type { Environment } from "../environment.ts";
+import { type Location, QopError } from "../errors.ts";
+import type { Layout } from "../migrations/layout.ts";
+import type { Script } from "../migrations/migration.ts";
+import { locate } from "../sql/location.ts";
+import { type Dialect, ScriptError, type Statement } from "../sql/statement.ts";
+import { declaredPlaceholders, type Variables } from "../sql/variables.ts";
+import { type Block, blocksOf } from "./blocks.ts";
+import { concealer, expand, scriptOffset } from "./expand.ts";
+
+/** What a script's text becomes. None of its statements begins or ends a transaction. */
+export interface Program {
+  readonly script: Script;
+  readonly blocks: readonly Block[];
+  /** The blocks' statements, in order. */
+  readonly statements: readonly Statement[];
+  /** Whether all of it can run in one transaction. */
+  readonly atomic: boolean;
+  /** Where a statement, or an offset into its text, is in the file. */
+  locate(statement: Statement, offset?: number): Location;
+  /** A server's message without the values of this script's variables. */
+  conceal(message: string): string;
+}
+
+/** What a script is read against. */
+export interface Language {
+  readonly dialect: Dialect;
+  readonly layout: Layout;
+  /** The subsystem's name. */
+  readonly database: string;
+  readonly variables: Variables;
+  readonly env: Environment;
+}
+
+/** Splits and checks a script. Throws a `syntax` error for one that cannot run as written. */
+export function compile(script: Script, language: Language): Program {
+  const { dialect, layout, database, variables } = language;
+  const { text } = script;
+  try {
+    const placeholders = layout.placeholders?.(text, language) ?? declaredPlaceholders(text, variables);
+    const own = expand(dialect.split(text), { script: text, placeholders, dialect });
+    const prerequisites = (layout.prerequisites?.(text, database) ?? []).flatMap((each) =>
+      dialect.split(each)
+    );
+    const blocks = [...prerequisites, ...blocksOf(own, dialect)];
+    const statements = blocks.flat();
+    return {
+      script,
+      blocks,
+      statements,
+      atomic: script.transaction && statements.every((each) => each.role !== "standalone"),
+      locate: (statement, offset = 0) => locate(script, scriptOffset(statement, offset)),
+      conceal: concealer(text, placeholders),
+    };
+  } catch (error) {
+    if (!(error instanceof ScriptError)) throw error;
+    throw new QopError("syntax", error.message, {
+      location: locate(script, error.offset),
+      hint: `Nothing was run. ${error.hint ?? "Fix the file and try again."}`,
+    });
+  }
+}

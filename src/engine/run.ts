@@ -1,0 +1,158 @@
+/** Runs steps, in order, until one fails. */
+import type { Listener, Outcome } from "../events.ts";
+import type { Records } from "../history/records.ts";
+import { ELAPSED, type Query } from "../sql/query.ts";
+import { DatabaseFailure } from "../subsystems/failure.ts";
+import type { Connection, Unit } from "../subsystems/subsystem.ts";
+import { summary } from "../wording.ts";
+import { writtenText } from "./expand.ts";
+import { explainFailure } from "./explain_failure.ts";
+import type { Step } from "./steps.ts";
+import { StepwiseRun } from "./stepwise.ts";
+
+/** Where steps run. */
+export interface RunContext {
+  readonly connection: Connection;
+  /** Absent where no history is kept, as in a scratch database. */
+  readonly records?: Records;
+  readonly signal: AbortSignal;
+  readonly notify: Listener;
+  /** Announces each statement. */
+  readonly verbose?: boolean;
+}
+
+/** Runs the steps. A failure is a `QopError` that says what it left and carries what had completed. */
+export async function run(steps: readonly Step[], context: RunContext): Promise<Outcome[]> {
+  return await new Run(steps, context).all();
+}
+
+/** Whether the step will run as one transaction. */
+export function isAtomic({ program, resumeAfter }: Step): boolean {
+  return program.atomic && resumeAfter === undefined;
+}
+
+class Run {
+  readonly #steps: readonly Step[];
+  readonly #context: RunContext;
+  readonly #completed: Outcome[] = [];
+  /** Steps that the server turned out to refuse in a transaction. */
+  readonly #forcedStepwise = new Set<Step>();
+  #current: { step: Step; began: number; stepwise?: StepwiseRun } | undefined;
+
+  constructor(steps: readonly Step[], context: RunContext) {
+    this.#steps = steps;
+    this.#context = context;
+  }
+
+  async all(): Promise<Outcome[]> {
+    for (let next = this.#steps[0]; next; next = this.#steps[this.#completed.length]) {
+      try {
+        this.#context.signal.throwIfAborted();
+        await (this.#runsAtomically(next) ? this.#commitAtomicSteps() : this.#runStepwise(next));
+      } catch (error) {
+        if (!this.#retriesStepwise(error)) throw await this.#fail(error);
+      }
+    }
+    return this.#completed;
+  }
+
+  #runsAtomically(step: Step): boolean {
+    return isAtomic(step) && !this.#forcedStepwise.has(step);
+  }
+
+  /** Hands over all the atomic steps that come next, so that the database can batch its work. */
+  async #commitAtomicSteps(): Promise<void> {
+    const { connection, notify, verbose } = this.#context;
+    const units: (Unit & { index: number; step: Step })[] = [];
+    for (
+      let index = this.#completed.length, step;
+      (step = this.#steps[index]) && this.#runsAtomically(step);
+      index++
+    ) {
+      const { program, record } = step;
+      units.push({ index, step, statements: program.statements, record: () => record(ELAPSED) });
+    }
+    const own = (unit: Unit) => unit as (typeof units)[number];
+    await connection.commit(units, {
+      started: (unit) => this.#start(own(unit).step, own(unit).index),
+      running: verbose
+        ? (statement) => notify({ type: "statement", sql: writtenText(statement) })
+        : undefined,
+      committed: (unit, durationMs) => this.#finish(own(unit).step, durationMs),
+    });
+  }
+
+  async #runStepwise(step: Step): Promise<void> {
+    const stepwise = new StepwiseRun(step, this.#context);
+    this.#start(step, this.#completed.length, stepwise);
+    this.#finish(step, await stepwise.run());
+  }
+
+  #start(step: Step, index: number, stepwise?: StepwiseRun): void {
+    this.#current = { step, began: performance.now(), stepwise };
+    const { id, direction } = step;
+    this.#context.notify({ type: "started", id, direction, left: this.#steps.length - index - 1 });
+  }
+
+  #finish(step: Step, durationMs: number): void {
+    const { id, name, direction } = step;
+    const outcome = {
+      id,
+      name,
+      direction,
+      transaction: this.#runsAtomically(step),
+      durationMs: Math.round(durationMs),
+    };
+    this.#completed.push(outcome);
+    if (this.#current?.step === step) this.#current = undefined;
+    this.#context.notify({ type: "finished", ...outcome });
+  }
+
+  /** Syntax cannot tell every statement that needs to be outside a transaction, but the server does. */
+  #retriesStepwise(error: unknown): boolean {
+    const current = this.#current;
+    if (!(error instanceof DatabaseFailure && error.facts.needsAutocommit) || !current || current.stepwise) {
+      return false;
+    }
+    const { id, program } = current.step;
+    this.#forcedStepwise.add(current.step);
+    this.#context.notify({
+      type: "warning",
+      message: `migration ${id} cannot run in a transaction (${program.conceal(error.message)}), ` +
+        "so it was rolled back and now runs statement by statement",
+    });
+    return true;
+  }
+
+  async #fail(error: unknown): Promise<unknown> {
+    const { signal, records } = this.#context;
+    const current = this.#current;
+    const failure = explainFailure(error, { ...current, completed: this.#completed, signal });
+    if (!current || !records) return failure;
+
+    const { step, began, stepwise } = current;
+    const statement = error instanceof DatabaseFailure ? error.facts.statement : undefined;
+    await this.#recordIfPossible([
+      ...stepwise?.afterFailure(error) ?? [],
+      records.logged(step.id, {
+        operation: `${step.direction}-failed`,
+        script: statement && summary(writtenText(statement), 1000),
+        duration: Math.round(performance.now() - began),
+        error: summary(failure.server?.message ?? failure.message, 1000),
+      }),
+    ]);
+    return failure;
+  }
+
+  async #recordIfPossible(queries: readonly Query[]): Promise<void> {
+    try {
+      await this.#context.connection.write(queries);
+    } catch (error) {
+      if (!(error instanceof DatabaseFailure)) throw error;
+      this.#context.notify({
+        type: "warning",
+        message: `this attempt could not be recorded: ${error.message}`,
+      });
+    }
+  }
+}

@@ -1,0 +1,117 @@
+/** A workspace that is connected to its database. */
+import { QopError } from "../errors.ts";
+import type { Listener } from "../events.ts";
+import type { History } from "../history/history.ts";
+import { HistoryStore } from "../history/store.ts";
+import type { Script } from "../migrations/migration.ts";
+import { pause } from "../pause.ts";
+import type { Dialect } from "../sql/statement.ts";
+import type { Connection, Driver, TargetDescription } from "../subsystems/subsystem.ts";
+import { entriesOf, type Entry } from "./entries.ts";
+import { compile, type Language, type Program } from "./program.ts";
+import type { Workspace } from "./workspace.ts";
+
+/** What a workspace's scripts are read against. */
+export function languageOf(workspace: Workspace, dialect: Dialect): Language {
+  const { variables, env } = workspace.settings;
+  return { dialect, layout: workspace.catalog().layout, database: workspace.subsystem.name, variables, env };
+}
+
+/** One connection, and the history behind it. */
+export class Session implements AsyncDisposable {
+  readonly workspace: Workspace;
+  readonly driver: Driver;
+  readonly connection: Connection;
+  readonly store: HistoryStore;
+  readonly #programs: Map<Script, Program>;
+
+  private constructor(
+    workspace: Workspace,
+    parts: { driver: Driver; connection: Connection; programs: Map<Script, Program> },
+  ) {
+    this.workspace = workspace;
+    this.driver = parts.driver;
+    this.connection = parts.connection;
+    this.#programs = parts.programs;
+    this.store = new HistoryStore(parts.connection, {
+      tables: workspace.settings.tables,
+      dialect: parts.driver.dialect,
+    });
+  }
+
+  /** Connects, and writes nothing. */
+  static async open(workspace: Workspace): Promise<Session> {
+    const driver = await workspace.subsystem.driver();
+    const programs = new Map<Script, Program>();
+    // A server's notice may quote a statement, and with it a variable's value.
+    const notify: Listener = (event) => {
+      if (event.type !== "notice") return workspace.notify(event);
+      const message = programs.values().reduce((text, program) => program.conceal(text), event.message);
+      workspace.notify({ ...event, message });
+    };
+    return new Session(workspace, { driver, programs, connection: await workspace.connect(driver, notify) });
+  }
+
+  get description(): TargetDescription {
+    return this.driver.describe(this.workspace.target());
+  }
+
+  /** The files beside the history as it is now. */
+  async entries(): Promise<Entry[]> {
+    return this.#beside(await this.store.read());
+  }
+
+  /**
+   * Like {@link entries}, but never in the middle of another deployer's run, whose migration in
+   * progress would look like one that crashed. Takes the lock only if there is a sign of one.
+   */
+  async settledEntries(): Promise<Entry[]> {
+    const history = await this.connection.isLocked() ? undefined : await this.store.read();
+    if (history?.unfinished.size === 0) return this.#beside(history);
+    await using _lock = await this.lock();
+    return await this.entries();
+  }
+
+  /**
+   * Waits for the deployer lock. It polls, because a waiter blocked inside the database would hold a
+   * snapshot that the holder's concurrent index build in turn waits for.
+   */
+  async lock(): Promise<AsyncDisposable> {
+    const { settings: { waitForLock }, signal, notify } = this.workspace;
+    const deadline = performance.now() + waitForLock * 1000;
+    for (let attempt = 0;; attempt++) {
+      const lock = await this.connection.tryLock();
+      if (lock) return lock;
+      const left = deadline - performance.now();
+      if (left <= 0) {
+        throw new QopError(
+          "lock-timeout",
+          `another deployer still holds the migration lock after ${waitForLock} s`,
+          {
+            hint: "Nothing was changed. Try again once it has finished, or raise --wait-for-lock.",
+          },
+        );
+      }
+      if (attempt === 0) {
+        notify({ type: "waiting", message: `Waiting up to ${waitForLock} s for another deployer's lock` });
+      }
+      await pause(Math.min(left, 25 * (attempt + 1), 500) * (0.5 + Math.random() / 2), signal);
+    }
+  }
+
+  /** A script as a program. A plan is made twice, and a big script should be split once. */
+  compile(script: Script): Program {
+    return this.#programs.getOrInsertComputed(
+      script,
+      () => compile(script, languageOf(this.workspace, this.driver.dialect)),
+    );
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.connection[Symbol.asyncDispose]();
+  }
+
+  #beside(history: History): Entry[] {
+    return entriesOf(this.workspace.catalog(), history);
+  }
+}

@@ -1,0 +1,113 @@
+/** What every operation starts from: the settings, the files, and a way to reach the database. */
+import { layerOf, missingConfig, requireSubsystem, type Settings } from "../config/settings.ts";
+import { QopError } from "../errors.ts";
+import type { Listener } from "../events.ts";
+import { type Catalog, embeddedCatalog, type EmbeddedMigration, readCatalog } from "../migrations/catalog.ts";
+import { once } from "../once.ts";
+import { pause } from "../pause.ts";
+import type { Connection, ConnectOptions, Driver, Subsystem, Target } from "../subsystems/subsystem.ts";
+
+/** What a workspace is made of. */
+export interface WorkspaceParts {
+  readonly settings: Settings;
+  readonly embedded?: readonly EmbeddedMigration[];
+  readonly signal: AbortSignal;
+  readonly notify: Listener;
+  /** A password that was asked for, shared by a project's operations so that it is asked once. */
+  readonly credentials: { password?: string; ask?(database: string): Promise<string | undefined> };
+}
+
+/** One operation's view of a project. It reads the folder once. */
+export class Workspace {
+  readonly settings: Settings;
+  readonly signal: AbortSignal;
+  readonly notify: Listener;
+  readonly #parts: WorkspaceParts;
+
+  constructor(parts: WorkspaceParts) {
+    this.#parts = parts;
+    this.settings = parts.settings;
+    this.signal = parts.signal;
+    this.notify = parts.notify;
+  }
+
+  /** The migrations on disk, or embedded. */
+  readonly catalog: () => Catalog = once(() => {
+    if (this.#parts.embedded) return embeddedCatalog(this.#parts.embedded);
+    const { directory, layout, repeatableDirectory, subsystem } = this.settings;
+    const warn = (message: string) => this.notify({ type: "warning", message });
+    this.#requireProject();
+    return readCatalog({ directory, layout, repeatableDirectory, database: subsystem?.name ?? "", warn });
+  });
+
+  get subsystem(): Subsystem {
+    return requireSubsystem(this.settings);
+  }
+
+  /** The folder, for an operation that writes to it. */
+  folder(): string {
+    if (this.#parts.embedded) {
+      throw new QopError("unsupported", "embedded migrations have no folder to write to");
+    }
+    this.#requireProject();
+    return this.settings.directory;
+  }
+
+  target(): Target {
+    const target = this.settings.target();
+    return { ...target, password: this.#parts.credentials.password ?? target.password };
+  }
+
+  /** How to connect to the project's database, or to another with the project's settings. */
+  connectOptions(target: Target = this.target()): ConnectOptions {
+    const { schema, tables, session, timezone, timeout, lockTimeout } = this.settings;
+    const { signal, notify } = this;
+    return {
+      target,
+      schema,
+      historyTable: tables.migrations,
+      session,
+      timezone,
+      timeout,
+      lockTimeout,
+      signal,
+      notify,
+    };
+  }
+
+  /** Connects. Waits for a database that is starting, and asks for a password that is missing. */
+  async connect(driver: Driver, notify: Listener = this.notify): Promise<Connection> {
+    const { credentials } = this.#parts;
+    const deadline = performance.now() + this.settings.wait * 1000;
+    for (let attempt = 0;; attempt++) {
+      try {
+        return await driver.connect({ ...this.connectOptions(), notify });
+      } catch (error) {
+        if (!(error instanceof QopError) || this.signal.aborted) throw error;
+        const { label } = driver.describe(this.target());
+        if (error.code === "authentication" && this.#mayAskPassword()) {
+          credentials.password = await credentials.ask?.(label);
+          if (credentials.password === undefined) throw error;
+        } else if (error.code === "connection" && performance.now() < deadline) {
+          if (attempt === 0) {
+            this.notify({ type: "waiting", message: `Waiting up to ${this.settings.wait} s for ${label}` });
+          }
+          await pause(Math.min(250, deadline - performance.now()), this.signal);
+        } else {
+          throw error;
+        }
+      }
+    }
+  }
+
+  #mayAskPassword(): boolean {
+    return this.#parts.credentials.ask !== undefined && this.target().password === undefined;
+  }
+
+  #requireProject(): void {
+    const { configPath, layers } = this.settings;
+    if (configPath === undefined && !layerOf(layers, "directory", "connection", "host", "database")) {
+      throw missingConfig();
+    }
+  }
+}

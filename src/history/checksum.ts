@@ -1,0 +1,16 @@
+import { createHash } from "node:crypto";
+import { canonical } from "../sql/text.ts";
+
+const PIECE = 1 << 20;
+
+/** The SHA-256 of a script, without what does not count as an edit. */
+export function checksum(script: string): string {
+  const text = canonical(script);
+  const hash = createHash("sha256");
+  // In pieces, so that a huge script is not copied whole; a piece never ends inside a character.
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    end = start + PIECE + ((text.codePointAt(start + PIECE - 1) ?? 0) > 0xffff ? 1 : 0);
+    hash.update(text.slice(start, end));
+  }
+  return hash.digest("hex");
+}

@@ -1,0 +1,146 @@
+/** The statements that change the history. Each change comes with its line in the audit trail. */
+import { v7 as uuid } from "uuid";
+import { hostName, userName } from "../identity.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { type ELAPSED, list, type Query, raw, sql, type Value } from "../sql/query.ts";
+import type { HistorySyntax } from "../subsystems/subsystem.ts";
+import { VERSION } from "../version.ts";
+import { checksum } from "./checksum.ts";
+import type { Progress } from "./history.ts";
+import type { Table, TableNames } from "./tables.ts";
+
+/** What goes into the audit trail beside the id. */
+export interface Action {
+  readonly operation: string;
+  /** The SQL that ran, before variables were expanded. */
+  readonly script?: string;
+  readonly duration?: number | typeof ELAPSED;
+  readonly error?: string;
+}
+
+/** How a migration comes to count as applied. */
+export interface Application extends Action {
+  /** The applied id before it. */
+  readonly pre: string | null;
+  /** Locks it, even when its files do not. */
+  readonly lock?: boolean;
+  /** When another tool applied it. */
+  readonly at?: Date;
+}
+
+/** From this length on, a script is copied within the database instead of being sent twice. */
+const LONG_SCRIPT = 100_000;
+
+/** Builds bookkeeping for one database. It runs nothing. */
+export class Records {
+  readonly #syntax: HistorySyntax;
+  readonly #names: TableNames;
+
+  constructor(syntax: HistorySyntax, names: TableNames) {
+    this.#syntax = syntax;
+    this.#names = names;
+  }
+
+  /** Records a migration as applied, or a repeatable script as run. */
+  applied(migration: Migration, application: Application): Query[] {
+    const { id } = migration;
+    const up = migration.up();
+    const created_at = application.at ?? raw(this.#syntax.now);
+    if (migration.kind === "repeatable") {
+      return [
+        this.#delete("repeatable", id),
+        this.#insert("repeatable", { id, checksum: checksum(up.text), script: up.text, created_at }),
+        this.logged(id, application),
+      ];
+    }
+    const { name, comment, locked } = migration.metadata();
+    const row = this.#insert("migrations", {
+      id,
+      version: VERSION,
+      ...scriptColumns(migration),
+      created_at,
+      pre: application.pre,
+      comment,
+      locked: locked || (application.lock ?? false),
+      name,
+    });
+    const long = application.script === up.text && up.text.length >= LONG_SCRIPT;
+    const stored = sql`(SELECT up FROM ${this.#table("migrations")} WHERE id = ${id})`;
+    return [row, this.#log(id, application, long ? stored : application.script ?? "")];
+  }
+
+  /** Records a migration or a repeatable script as not applied. */
+  pending(id: string, action: Action & { readonly repeatable?: boolean }): Query[] {
+    return [this.#delete(action.repeatable ? "repeatable" : "migrations", id), this.logged(id, action)];
+  }
+
+  /** Replaces an applied migration's stored SQL with that of its files. */
+  accepted(migration: Migration): Query[] {
+    const changes = Object.entries(scriptColumns(migration)).map(([name, value]) =>
+      sql`${raw(name)} = ${value}`
+    );
+    return [
+      sql`UPDATE ${this.#table("migrations")} SET ${list(changes)} WHERE id = ${migration.id}`,
+      this.logged(migration.id, { operation: "accept", script: migration.up().text }),
+    ];
+  }
+
+  /** Records how far a migration has got. `first` says that it has no such row yet. */
+  progressed(progress: Progress, { first }: { first: boolean }): Query {
+    const { id, finished, digest, running } = progress;
+    if (first) return this.#insert("progress", { ...progress });
+    return sql`UPDATE ${
+      this.#table("progress")
+    } SET finished = ${finished}, digest = ${digest}, running = ${running} WHERE id = ${id}`;
+  }
+
+  /** Forgets a migration's progress. */
+  settled(id: string): Query {
+    return this.#delete("progress", id);
+  }
+
+  /** A line in the audit trail. */
+  logged(id: string, action: Action): Query {
+    return this.#log(id, action, action.script ?? "");
+  }
+
+  #log(id: string, { operation, duration, error }: Action, script: string | Query): Query {
+    const row: Record<string, Value | Query> = {
+      id: uuid(),
+      migration_id: id,
+      operation,
+      sql_command: script,
+      executed_at: raw(this.#syntax.now),
+      executed_by: userName(),
+      host: hostName(),
+      duration_ms: duration ?? null,
+    };
+    const ran = operation === "up" || operation === "down";
+    return ran ? this.#insert("log", row) : this.#insert("events", { ...row, error: error ?? null });
+  }
+
+  #insert(table: Table, row: Record<string, Value | Query>): Query {
+    const columns = raw(Object.keys(row).join(", "));
+    return sql`INSERT INTO ${this.#table(table)} (${columns}) VALUES (${list(Object.values(row))})`;
+  }
+
+  #delete(table: Table, id: string): Query {
+    return sql`DELETE FROM ${this.#table(table)} WHERE id = ${id}`;
+  }
+
+  #table(table: Table): Query {
+    return raw(this.#syntax.table(this.#names[table]));
+  }
+}
+
+function scriptColumns(migration: Migration): Record<string, Value> {
+  const [up, down] = [migration.up(), migration.down()];
+  return {
+    up: up.text,
+    down: down?.text ?? "",
+    checksum: checksum(up.text),
+    irreversible: down === undefined,
+    up_transaction: up.transaction,
+    down_transaction: down?.transaction ?? true,
+  };
+}

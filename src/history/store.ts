@@ -1,0 +1,205 @@
+/** Reads the history's tables, of any generation, and brings them up to date before a write. */
+import type { TableChoice } from "../config/settings.ts";
+import { QopError } from "../errors.ts";
+import { list, raw, sql } from "../sql/query.ts";
+import type { Dialect } from "../sql/statement.ts";
+import type { Connection, Row } from "../subsystems/subsystem.ts";
+import { checksum } from "./checksum.ts";
+import type { Applied, History, LogEntry, Progress, StoredScripts } from "./history.ts";
+import { Records } from "./records.ts";
+import { isEmpty, type Survey, survey, type TableNames, tableNames, upgradeQueries } from "./tables.ts";
+
+const IDS_PER_QUERY = 500;
+
+/** The history in one database. */
+export class HistoryStore {
+  readonly names: TableNames;
+  /** Builds the statements that change it. They need {@link upgrade} to have run. */
+  readonly records: Records;
+  readonly #connection: Connection;
+  readonly #dialect: Dialect;
+  #survey: Survey | undefined;
+
+  constructor(connection: Connection, { tables, dialect }: { tables: TableChoice; dialect: Dialect }) {
+    this.#connection = connection;
+    this.#dialect = dialect;
+    this.names = tableNames(tables);
+    this.records = new Records(connection.syntax, this.names);
+  }
+
+  /** The record as it is now. Writes nothing, and fetches no SQL whose checksum is stored. */
+  async read(): Promise<History> {
+    this.#survey = undefined;
+    const { applied, columns } = await this.#surveyed();
+    const time = `${this.#connection.syntax.timeAsText("created_at")} AS created_at`;
+    const text = applied?.columns.includes("checksum")
+      ? "CASE WHEN checksum IS NULL THEN up END AS up"
+      : "up";
+    const extras = ["checksum", "name", "comment", "locked"].filter((each) =>
+      applied?.columns.includes(each)
+    );
+    const [migrations, repeatable, progress] = await Promise.all([
+      applied ? this.#select(applied.name, ["id", time, text, ...extras]) : [],
+      columns.repeatable ? this.#select(this.names.repeatable, ["id", time, "checksum"]) : [],
+      columns.progress ? this.#select(this.names.progress, columns.progress) : [],
+    ]);
+    return {
+      applied: byId(migrations.map((row) => ({ ...appliedOf(row), id: withoutPrefix(row.id) }))),
+      repeated: byId(repeatable.map(appliedOf)),
+      unfinished: byId(progress.map(progressOf)),
+    };
+  }
+
+  /** The stored SQL of applied migrations. */
+  async scripts(ids: readonly string[]): Promise<Map<string, StoredScripts>> {
+    const { applied } = await this.#surveyed();
+    const found = new Map<string, StoredScripts>();
+    for (let start = 0; applied && start < ids.length; start += IDS_PER_QUERY) {
+      const wanted = ids.slice(start, start + IDS_PER_QUERY).flatMap((id) => [id, `id=${id}`]);
+      const query = sql`SELECT * FROM ${raw(this.#connection.syntax.table(applied.name))} WHERE id IN (${
+        list(wanted)
+      })`;
+      for (const row of await this.#connection.query(query)) found.set(withoutPrefix(row.id), scriptsOf(row));
+    }
+    return found;
+  }
+
+  /** The text of each repeatable script as it last ran, in the order they ran. */
+  async repeatableScripts(): Promise<Map<string, string>> {
+    if (!(await this.#surveyed()).columns.repeatable) return new Map();
+    const rows = await this.#select(this.names.repeatable, ["id", "script"], "ORDER BY created_at, id");
+    return new Map(rows.map((row) => [String(row.id), String(row.script)]));
+  }
+
+  /** The audit trail, oldest first. */
+  async log(): Promise<LogEntry[]> {
+    const { columns } = await this.#surveyed();
+    const time = `${this.#connection.syntax.timeAsText("executed_at")} AS executed_at`;
+    const tables = await Promise.all((["log", "events"] as const).map((table) => {
+      const present = columns[table]?.filter((column) => LOG_COLUMNS.includes(column));
+      return present ? this.#select(this.names[table], [time, ...present]) : [];
+    }));
+    const order = (entry: LogEntry) => entry.at + entry.id;
+    return tables.flat().map(logEntryOf).sort((a, b) => order(a) < order(b) ? -1 : 1);
+  }
+
+  /** Whether qop has ever recorded anything here, even if all of it was reverted since. */
+  async wasUsed(): Promise<boolean> {
+    const { columns } = await this.#surveyed();
+    for (const table of ["log", "events"] as const) {
+      if (columns[table] && !await isEmpty(this.#connection, this.names[table])) return true;
+    }
+    return false;
+  }
+
+  /** Whether the tables exist and have today's shape. */
+  async isCurrent(): Promise<boolean> {
+    return this.#upgradeQueries(await this.#surveyed()).length === 0;
+  }
+
+  /** Creates or upgrades the tables, in one transaction. Call it under the lock, after {@link read}. */
+  async upgrade(): Promise<void> {
+    const queries = this.#upgradeQueries(await this.#surveyed());
+    if (queries.length === 0) return;
+    await this.#connection.establish();
+    await this.#connection.write(queries);
+    this.#survey = undefined;
+  }
+
+  #upgradeQueries(found: Survey) {
+    return upgradeQueries(found, {
+      names: this.names,
+      syntax: this.#connection.syntax,
+      dialect: this.#dialect,
+    });
+  }
+
+  async #surveyed(): Promise<Survey> {
+    this.#survey ??= await survey(this.#connection, this.names);
+    const { applied, columns } = this.#survey;
+    if (applied && !applied.columns.includes("up")) throw notOurs(applied.name);
+    if (columns.log && !columns.log.includes("sql_command")) throw notOurs(this.names.log);
+    return this.#survey;
+  }
+
+  #select(table: string, columns: readonly string[], suffix = ""): Promise<Row[]> {
+    const name = this.#connection.syntax.table(table);
+    return this.#connection.query(raw(`SELECT ${columns.join(", ")} FROM ${name} ${suffix}`));
+  }
+}
+
+const LOG_COLUMNS = ["id", "migration_id", "operation", "executed_by", "host", "duration_ms", "error"];
+
+function notOurs(table: string): QopError {
+  return new QopError("config", `the table ${table} exists, but is not one of qop's`, {
+    hint: "Give qop's tables other names with table_prefix.",
+  });
+}
+
+function appliedOf(row: Row): Applied {
+  return {
+    id: String(row.id),
+    at: rfc3339(row.created_at),
+    checksum: textOf(row.checksum) ?? checksum(String(row.up)),
+    name: textOf(row.name),
+    comment: textOf(row.comment),
+    locked: flagOf(row.locked) ?? false,
+  };
+}
+
+function progressOf(row: Row): Progress {
+  return {
+    id: String(row.id),
+    direction: row.direction === "down" ? "down" : "up",
+    finished: Number(row.finished),
+    digest: String(row.digest),
+    running: textOf(row.running),
+  };
+}
+
+function scriptsOf(row: Row): StoredScripts {
+  const script = (direction: string) => ({
+    file: `the stored ${direction} of ${withoutPrefix(row.id)}`,
+    text: String(row[direction]),
+    transaction: flagOf(row[`${direction}_transaction`]) ?? true,
+  });
+  return { up: script("up"), down: flagOf(row.irreversible) ? undefined : script("down") };
+}
+
+function logEntryOf(row: Row): LogEntry {
+  const duration = textOf(row.duration_ms);
+  return {
+    id: String(row.id),
+    migration: withoutPrefix(row.migration_id),
+    operation: String(row.operation),
+    at: rfc3339(row.executed_at),
+    user: textOf(row.executed_by),
+    host: textOf(row.host),
+    durationMs: duration === null ? null : Number(duration),
+    error: textOf(row.error),
+  };
+}
+
+function byId<T extends { id: string }>(items: readonly T[]): Map<string, T> {
+  return new Map(items.map((item) => [item.id, item]));
+}
+
+/** 0.4 stored ids as their folders' names. */
+function withoutPrefix(id: unknown): string {
+  return String(id).replace(/^id=/, "");
+}
+
+function textOf(value: unknown): string | null {
+  return value === null || value === undefined ? null : String(value);
+}
+
+function flagOf(value: unknown): boolean | undefined {
+  const text = textOf(value);
+  return text === null ? undefined : /^(1|t|true)$/i.test(text);
+}
+
+/** Always to the millisecond, so that times order as text. */
+function rfc3339(stored: unknown): string {
+  const [seconds, fraction = ""] = String(stored).split(".");
+  return `${seconds?.replace(" ", "T")}.${fraction.padEnd(3, "0").slice(0, 3)}Z`;
+}

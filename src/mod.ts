@@ -1,0 +1,43 @@
+/**
+ * qop as a library: all that the command line does, as calls that return data. It prints nothing and
+ * never exits.
+ *
+ * ```ts
+ * import { open } from "@qop/cli/lib";
+ *
+ * await using project = await open({ url: "sqlite:app.db", dir: "migrations" });
+ * const { migrations } = await project.up();
+ * ```
+ *
+ * @module
+ */
+import { type OpenOptions, openProject, type Project } from "./project.ts";
+import { subsystems } from "./subsystems/all.ts";
+
+/** Opens a project from `qop.toml`, from options, or both. It connects to nothing yet. */
+export function open(options: OpenOptions = {}): Promise<Project> {
+  return openProject(options, subsystems);
+}
+
+export { type ErrorCode, type Location, QopError, type ServerMessage } from "./errors.ts";
+export type { BackupFile, CreatedBackup, RestorePlan, RestoreReport } from "./backups/mod.ts";
+export type { Impact } from "./checks/impact.ts";
+export type { ExplainedSetting } from "./config/explain.ts";
+export type { State } from "./engine/entries.ts";
+export type { Outcome, ProgressEvent } from "./events.ts";
+export type { LogEntry } from "./history/history.ts";
+export type { EmbeddedMigration } from "./migrations/catalog.ts";
+export type { Acceptance, Amendment, AmendOptions } from "./operations/amend.ts";
+export type { RestoreOptions } from "./operations/backup.ts";
+export type { Created, CreateOptions } from "./operations/create.ts";
+export type { Renumbering } from "./operations/fix.ts";
+export type {
+  DownOptions,
+  PlannedMigration,
+  RedoOptions,
+  RunReport,
+  UpOptions,
+} from "./operations/migrate.ts";
+export type { MigrationStatus, PendingScript } from "./operations/status.ts";
+export type { SyncOptions } from "./operations/sync.ts";
+export type { CallOptions, OpenOptions, Project } from "./project.ts";

@@ -1,0 +1,65 @@
+/** Backups, with a project's settings and under its deployer lock. */
+import * as backups from "../backups/mod.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+
+/** How to restore. */
+export interface RestoreOptions extends Omit<backups.RestoreOptions, "confirm"> {
+  /** Asked before anything changes. False is a `declined` error. */
+  confirm?(plan: backups.RestorePlan): boolean | Promise<boolean>;
+}
+
+/** Backs the database up. Connecting first waits for it, and asks for its password, as other commands do. */
+export async function backup(
+  workspace: Workspace,
+  options: { dry?: boolean },
+): Promise<backups.CreatedBackup> {
+  await using _session = await Session.open(workspace);
+  return await backups.createBackup(await contextOf(workspace), options);
+}
+
+/** Backs up ahead of a run, and returns the file. A database that does not exist yet has nothing to lose. */
+export async function backUpBefore(
+  workspace: Workspace,
+  { dry }: { dry: boolean },
+): Promise<string | undefined> {
+  const context = await contextOf(workspace);
+  if (!await context.backups.exists(context)) {
+    workspace.notify({ type: "info", message: "There is no database yet, so nothing is backed up" });
+    return undefined;
+  }
+  const { path } = await backups.createBackup(context, { dry });
+  workspace.notify({ type: "info", message: `${dry ? "Would back" : "Backed"} up to ${path}` });
+  return path;
+}
+
+/** This database's backups, newest first. */
+export async function listBackups(workspace: Workspace): Promise<backups.BackupFile[]> {
+  return backups.listBackups(await contextOf(workspace));
+}
+
+/** Replaces what the database holds with a backup, while no deployer is at work. */
+export async function restore(workspace: Workspace, options: RestoreOptions): Promise<backups.RestoreReport> {
+  await using session = await Session.open(workspace);
+  await using held = new AsyncDisposableStack();
+  const confirm = async (plan: backups.RestorePlan) => {
+    const agreed = await options.confirm?.(plan) ?? true;
+    if (agreed) held.use(await session.lock());
+    return agreed;
+  };
+  return await backups.restoreBackup(await contextOf(workspace), { ...options, confirm });
+}
+
+async function contextOf(workspace: Workspace): Promise<backups.BackupContext> {
+  const { subsystem, signal, notify, settings } = workspace;
+  const target = workspace.target();
+  const description = (await subsystem.driver()).describe(target);
+  return {
+    backups: await subsystem.backups(),
+    target,
+    description,
+    directory: settings.backupDirectory,
+    signal,
+    notify,
+  };
+}

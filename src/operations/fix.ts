@@ -1,0 +1,51 @@
+/** `history fix`: new ids for pending migrations that would run out of order. */
+import { dirname, join } from "node:path";
+import { settleByHand } from "../engine/plan.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { QopError } from "../errors.ts";
+import { onFile } from "../files.ts";
+import { reservedId } from "./create.ts";
+
+/** A pending migration's old id and its new one. */
+export interface Renumbering {
+  readonly from: string;
+  readonly to: string;
+}
+
+/** If any pending migration is below the newest applied one, moves them all after it, in their order. */
+export async function fix(workspace: Workspace): Promise<Renumbering[]> {
+  workspace.folder();
+  await using session = await Session.open(workspace);
+  const entries = (await session.settledEntries()).filter((entry) => !entry.repeatable);
+  const newest = entries.findLastIndex((entry) => entry.applied);
+  const pending = entries.filter((entry) => !entry.applied);
+  if (!pending[0] || entries.indexOf(pending[0]) > newest) return [];
+
+  const { layout } = workspace.catalog();
+  if (!layout.renumbered) {
+    throw new QopError("unsupported", `qop does not renumber migrations in the ${layout.name} layout`, {
+      hint:
+        "Nothing was changed: the old tool and other databases know them by these ids. Rename the files yourself, or apply them with `qop up --allow-out-of-order`.",
+    });
+  }
+  const partial = pending.find((entry) => entry.progress);
+  if (partial) {
+    throw new QopError("unfinished", `migration ${partial.id} is partly applied, so its id must stay`, {
+      hint: `Nothing was changed. Finish it with \`qop apply up ${partial.id}\`. ${settleByHand(partial.id)}`,
+    });
+  }
+
+  const taken = entries.map((entry) => entry.migration ?? reservedId(entry.id));
+  const now = new Date();
+  const moves = pending.map(({ id: from, migration }) => {
+    const to = layout.nextId(taken, { now, name: null });
+    taken.push(reservedId(to));
+    return { from, to, path: migration?.path ?? "" };
+  });
+  // Newest first, so that they keep their order even if this stops half way.
+  for (const { to, path } of moves.toReversed()) {
+    onFile("rename", path, () => Deno.renameSync(path, join(dirname(path), layout.renumbered?.(to) ?? to)));
+  }
+  return moves.map(({ from, to }) => ({ from, to }));
+}

@@ -1,0 +1,215 @@
+/** `up`, `down` and `redo`: plan, confirm, lock, plan again, run. */
+import type { Impact } from "../checks/impact.ts";
+import type { Entry } from "../engine/entries.ts";
+import { refuseEdited, refuseForeignHistory, warnOfMissing } from "../engine/guards.ts";
+import { type Plan, planApply, planDown, planRedo, planUp } from "../engine/plan.ts";
+import { isAtomic, run, type RunContext } from "../engine/run.ts";
+import { Session } from "../engine/session.ts";
+import { type Step, stepsOf } from "../engine/steps.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { QopError } from "../errors.ts";
+import type { Direction, Outcome } from "../events.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { some } from "../wording.ts";
+import { declined, planChanged } from "./confirmation.ts";
+
+/** A migration that is about to run. */
+export interface PlannedMigration {
+  readonly id: string;
+  readonly name: string | null;
+  readonly comment: string | null;
+  readonly direction: Direction;
+  readonly file: string;
+  /** As written, with variables not expanded. */
+  readonly sql: string;
+  /** False when it runs statement by statement. */
+  readonly transaction: boolean;
+  /** The statement it continues at, counting from 1, when it is partial. */
+  readonly resumesAt: number | null;
+}
+
+/** What all runs take. */
+export interface RunOptions {
+  /** Rehearses the plan and undoes it. */
+  readonly dry?: boolean;
+  /** Asked before anything is changed, unless there is nothing to do. False is a `declined` error. */
+  confirm?(plan: readonly PlannedMigration[], database: string): boolean | Promise<boolean>;
+  /** What to do with a statement whose outcome a crash left unknown: run it again, or count it as done. */
+  readonly interrupted?: "retry" | "skip";
+  /** Reports each statement as an event, at the cost of a round trip each. */
+  readonly verbose?: boolean;
+}
+
+/** Which migrations to apply. All that are pending, unless `count`, `to` or `only` is given. */
+export interface UpOptions extends RunOptions {
+  readonly count?: number;
+  /** Up to and including this id. */
+  readonly to?: string;
+  /** This id alone, wherever it is in the order. */
+  readonly only?: string;
+  /** Locks what is applied against `down`. */
+  readonly lock?: boolean;
+  /** Backs up first, if anything is pending. */
+  readonly backup?: boolean;
+  /** Whether pending ids below the newest applied one may run. Otherwise they are an `out-of-order` error. */
+  readonly allowOutOfOrder?: boolean | ((ids: readonly string[]) => boolean | Promise<boolean>);
+}
+
+/** How to revert. */
+export interface RedoOptions extends RunOptions {
+  /** Runs the down stored in the database instead of the file's. */
+  readonly remote?: boolean;
+  /** Reverts locked migrations too. */
+  readonly unlock?: boolean;
+}
+
+/** Which migrations to revert. The newest, unless `count`, `to`, `all` or `only` is given. */
+export interface DownOptions extends RedoOptions {
+  readonly count?: number;
+  /** Those after this id, which stays applied. */
+  readonly to?: string;
+  readonly all?: boolean;
+  readonly only?: string;
+}
+
+/** What a run did. With nothing to do, `migrations` is empty. */
+export interface RunReport {
+  readonly dry: boolean;
+  /** In the order they ran. Those of a rehearsal carry their impact. */
+  readonly migrations: readonly (Outcome & { readonly impact?: Impact })[];
+  /** How a rehearsal was done, when that limits what it shows. */
+  readonly note?: string;
+  /** The file that `backup` wrote. */
+  readonly backup?: string;
+}
+
+/** Applies what is pending. */
+export async function up(workspace: Workspace, options: UpOptions): Promise<RunReport> {
+  checkLimits(options);
+  return await migrate(workspace, options, async (entries, session) => {
+    await refuseEdited(entries, session);
+    const baselines = workspace.catalog().migrations.filter((each) => each.kind === "baseline");
+    const plan = options.only === undefined
+      ? planUp(entries, { ...options, baselines })
+      : planApply(entries, options.only);
+    if (plan.moves.length > 0 || plan.stopsBefore) await refuseForeignHistory(entries, session);
+    return plan;
+  });
+}
+
+/** Reverts the newest migrations. */
+export async function down(workspace: Workspace, options: DownOptions): Promise<RunReport> {
+  checkLimits(options);
+  return await migrate(workspace, options, (entries) => planDown(entries, options));
+}
+
+/** Reverts the newest migration and applies it again, from its files as they are now. */
+export async function redo(workspace: Workspace, options: RedoOptions): Promise<RunReport> {
+  return await migrate(workspace, options, (entries) => planRedo(entries, options));
+}
+
+type Planner = (entries: readonly Entry[], session: Session) => Plan | Promise<Plan>;
+type AnyOptions = UpOptions & DownOptions;
+
+/** Nobody holds the lock while a person reads the plan, so it is made again once the lock is taken. */
+async function migrate(workspace: Workspace, options: AnyOptions, planner: Planner): Promise<RunReport> {
+  await using session = await Session.open(workspace);
+  const entries = await session.settledEntries();
+  warnOfMissing(entries, session);
+  const preview = await planner(entries, session);
+  if (preview.moves.length === 0) return concluded(preview, { dry: options.dry ?? false, migrations: [] });
+  await approve(preview, session, options);
+
+  await using _lock = await session.lock();
+  const plan = await planner(await session.entries(), session);
+  refuseUnapproved(plan, preview, options);
+  return concluded(plan, await execute(await stepsOf(plan, session, options), session, options));
+}
+
+async function execute(steps: readonly Step[], session: Session, options: AnyOptions): Promise<RunReport> {
+  const { dry = false, verbose } = options;
+  if (steps.length === 0) return { dry, migrations: [] };
+  const { connection, store, workspace: { signal, notify } } = session;
+  const context: RunContext = { connection, records: store.records, signal, notify, verbose };
+  const backup = options.backup
+    ? await (await import("./backup.ts")).backUpBefore(session.workspace, { dry })
+    : undefined;
+  if (dry) return { dry, ...await (await import("../engine/rehearse.ts")).rehearse(steps, context) };
+  await store.upgrade();
+  return { dry, migrations: await run(steps, context), backup };
+}
+
+async function approve(plan: Plan, session: Session, options: AnyOptions): Promise<void> {
+  const { confirm, allowOutOfOrder: allow = false } = options;
+  const steps = await stepsOf(plan, session, options);
+  if (plan.outOfOrder.length > 0 && !(typeof allow === "boolean" ? allow : await allow(plan.outOfOrder))) {
+    throw outOfOrder(plan.outOfOrder);
+  }
+  if (confirm && !await confirm(steps.map(planned), session.description.label)) throw declined();
+}
+
+/** What a person agreed to may have shrunk since, but must not have grown. */
+function refuseUnapproved(plan: Plan, approved: Plan, { confirm, allowOutOfOrder }: AnyOptions): void {
+  const late = plan.outOfOrder.filter((id) => !approved.outOfOrder.includes(id));
+  if (late.length > 0 && allowOutOfOrder !== true) throw outOfOrder(late);
+  const ids = new Set(approved.moves.map((move) => move.entry.id));
+  if (confirm && plan.moves.some((move) => !ids.has(move.entry.id))) throw planChanged();
+}
+
+function concluded({ stopsBefore }: Plan, report: RunReport): RunReport {
+  if (stopsBefore) throw writtenInCode(stopsBefore, report);
+  return report;
+}
+
+function planned(step: Step): PlannedMigration {
+  const { id, name, comment, direction, program: { script }, resumeAfter } = step;
+  const resumesAt = resumeAfter === undefined ? null : resumeAfter + 1;
+  return {
+    id,
+    name,
+    comment,
+    direction,
+    file: script.file,
+    sql: script.text,
+    transaction: isAtomic(step),
+    resumesAt,
+  };
+}
+
+function checkLimits({ count, to, only, all }: AnyOptions): void {
+  if (count !== undefined && !(Number.isSafeInteger(count) && count >= 0)) {
+    throw new QopError("usage", `the count must be a whole number, not ${count}`);
+  }
+  const given = Object.entries({ count, to, only, all: all || undefined }).filter(([, value]) =>
+    value !== undefined
+  );
+  if (given.length > 1) {
+    throw new QopError(
+      "usage",
+      `${given.map(([name]) => name).join(" and ")} cannot be combined`,
+    );
+  }
+}
+
+function outOfOrder(ids: readonly string[]): QopError {
+  const subject = ids.length === 1 ? `pending migration ${ids[0]} is` : `pending migrations ${some(ids)} are`;
+  return new QopError("out-of-order", `${subject} out of order: a newer one is already applied`, {
+    migration: ids[0],
+    hint:
+      "Nothing was applied. `qop history fix` gives pending migrations new ids; --allow-out-of-order applies them as they are.",
+  });
+}
+
+function writtenInCode({ id, path }: Migration, { dry, migrations }: RunReport): QopError {
+  return new QopError(
+    "code-migration",
+    `stopped before migration ${id}, which is a program that qop cannot run`,
+    {
+      migration: id,
+      details: [path],
+      completed: dry ? [] : migrations,
+      hint:
+        `Run it with your old tool or make its changes by hand, then \`qop mark applied ${id}\` and \`qop up\`.`,
+    },
+  );
+}

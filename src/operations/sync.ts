@@ -1,0 +1,108 @@
+/** `history sync`: applied migrations, from the database back to files. */
+import { dirname, isAbsolute, join, relative, sep } from "node:path";
+import type { Entry } from "../engine/entries.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { QopError } from "../errors.ts";
+import { onFile, stat } from "../files.ts";
+import type { StoredScripts } from "../history/history.ts";
+import type { Catalog } from "../migrations/catalog.ts";
+import type { Draft, DraftFile } from "../migrations/layout.ts";
+import { canonical } from "../sql/text.ts";
+import { declined } from "./confirmation.ts";
+
+/** How to sync. */
+export interface SyncOptions {
+  /** Asked before replacing files that differ from the database. Without it, they are replaced. */
+  confirm?(files: readonly string[]): boolean | Promise<boolean>;
+}
+
+const REPEATABLE = "repeatable/";
+
+/** Writes what is missing or different, and returns those files. Nothing is written unless all can be. */
+export async function sync(workspace: Workspace, { confirm }: SyncOptions): Promise<string[]> {
+  const directory = workspace.folder();
+  onFile("create", directory, () => Deno.mkdirSync(directory, { recursive: true }));
+  await using session = await Session.open(workspace);
+  const entries = (await session.entries()).filter((entry) =>
+    entry.applied && entry.migration?.kind !== "code"
+  );
+  const stored = await session.store.scripts(
+    entries.filter((entry) => !entry.repeatable).map((entry) => entry.id),
+  );
+  const repeated = await session.store.repeatableScripts();
+
+  const files = entries.flatMap((entry) => {
+    const [scripts, text] = [stored.get(entry.id), repeated.get(entry.id)];
+    if (!entry.repeatable) {
+      return scripts
+        ? versionedFiles(entry, scripts, workspace.catalog()).map((file) => inside(directory, file))
+        : [];
+    }
+    // A repeatable script that differs is the next version of itself, and stays.
+    if (entry.migration || text === undefined) return [];
+    return entry.id.startsWith(REPEATABLE)
+      ? [inside(workspace.settings.repeatableDirectory, { path: entry.id.slice(REPEATABLE.length), text })]
+      : [inside(directory, { path: entry.id, text })];
+  });
+  const writes = files.filter((file) => file.differs || !stat(file.path));
+  const replaced = writes.map((file) => file.path).filter((path) => stat(path));
+  if (replaced.length > 0 && confirm && !await confirm(replaced)) throw declined();
+  for (const { path, text } of writes) {
+    onFile("write", path, () => {
+      Deno.mkdirSync(dirname(path), { recursive: true });
+      Deno.writeTextFileSync(path, text);
+    });
+  }
+  return writes.map((file) => file.path);
+}
+
+type SyncedFile = DraftFile & { readonly differs?: boolean };
+
+/** A file differs when the database's version of it is not the folder's, as the layout would write both. */
+function versionedFiles(
+  { id, applied, migration }: Entry,
+  stored: StoredScripts,
+  catalog: Catalog,
+): SyncedFile[] {
+  const { layout, migrations } = catalog;
+  const local: Draft | undefined = migration &&
+    { id, ...migration.metadata(), up: migration.up(), down: migration.down() };
+  // The Rust tool stored no name and no flags, and a lock in the files outlives the row's.
+  const withFlags = (script: StoredScripts["up"], own: Draft["down"]) => ({
+    text: own && canonical(own.text) === canonical(script.text) ? own.text : script.text,
+    transaction: script.transaction && (own?.transaction ?? true),
+  });
+  const remote: Draft = {
+    id,
+    name: local?.name ?? applied?.name ?? null,
+    comment: applied?.comment ?? local?.comment ?? null,
+    locked: (applied?.locked ?? false) || (local?.locked ?? false),
+    up: withFlags(stored.up, local?.up),
+    down: stored.down ? withFlags(stored.down, local?.down) : local?.down,
+  };
+  const before = new Map(local && layout.files(local, migrations).map((file) => [file.path, file.text]));
+  return layout.files(remote, migrations).map((file) => ({
+    ...file,
+    differs: before.get(file.path) !== file.text,
+  }));
+}
+
+/** An id comes from a database, which is not to be trusted with a path. */
+function inside(directory: string, file: SyncedFile): SyncedFile {
+  const path = join(directory, file.path);
+  const way = relative(directory, path);
+  if (
+    way !== "" && way.split(sep)[0] !== ".." && !isAbsolute(way) && /\.(sql|toml|conf)$/i.test(way) &&
+    !/[\\\0]/.test(file.path)
+  ) {
+    return { ...file, path };
+  }
+  throw new QopError(
+    "unsafe",
+    `the database names the file ${JSON.stringify(file.path)}, which is not a script inside ${directory}`,
+    {
+      hint: "Nothing was written. Look into who changed the history's tables.",
+    },
+  );
+}

@@ -1,0 +1,234 @@
+/** The library's one object. Each operation is loaded on first use, so that a quick command starts quickly. */
+import type { BackupFile, CreatedBackup, RestoreReport } from "./backups/mod.ts";
+import type { ExplainedSetting } from "./config/explain.ts";
+import type { Overrides } from "./config/overrides.ts";
+import { resolveSettings, type Settings } from "./config/settings.ts";
+import { Workspace, type WorkspaceParts } from "./engine/workspace.ts";
+import { missingPermission, QopError } from "./errors.ts";
+import type { Listener } from "./events.ts";
+import type { LogEntry } from "./history/history.ts";
+import type { EmbeddedMigration } from "./migrations/catalog.ts";
+import type { Acceptance, Amendment, AmendOptions } from "./operations/amend.ts";
+import type { RestoreOptions } from "./operations/backup.ts";
+import type { Created, CreateOptions } from "./operations/create.ts";
+import type { Renumbering } from "./operations/fix.ts";
+import type { DownOptions, RedoOptions, RunReport, UpOptions } from "./operations/migrate.ts";
+import type { MigrationStatus, PendingScript } from "./operations/status.ts";
+import type { SyncOptions } from "./operations/sync.ts";
+import { DatabaseFailure } from "./subsystems/failure.ts";
+import type { Subsystem } from "./subsystems/subsystem.ts";
+
+/** What every call takes. Given to `open`, it holds for all the project's calls. */
+export interface CallOptions {
+  /** Stops the call with an `aborted` error, after rolling back what was in progress. */
+  readonly signal?: AbortSignal;
+  readonly onEvent?: Listener;
+}
+
+/** Where a project's migrations and database are. */
+export interface OpenOptions extends Overrides, CallOptions {
+  /** In place of a folder. */
+  readonly migrations?: readonly EmbeddedMigration[];
+  /** Called when the server wants a password and none was given. */
+  askPassword?(database: string): Promise<string | undefined>;
+}
+
+/** Opens a project that may use any of the subsystems. It connects to nothing yet. */
+export async function openProject(options: OpenOptions, subsystems: readonly Subsystem[]): Promise<Project> {
+  return new Project(await resolveSettings(options, subsystems), options);
+}
+
+/**
+ * A set of migrations and a database. Each call connects, reads the files afresh, and disconnects.
+ * Disposing of the project stops the calls that are still running and waits for them.
+ */
+export class Project implements AsyncDisposable {
+  readonly #settings: Settings;
+  readonly #options: OpenOptions;
+  readonly #credentials: WorkspaceParts["credentials"];
+  readonly #closing = new AbortController();
+  readonly #calls = new Set<Promise<unknown>>();
+
+  constructor(settings: Settings, options: OpenOptions) {
+    this.#settings = settings;
+    this.#options = options;
+    this.#credentials = { ask: options.askPassword };
+  }
+
+  /** Applies pending migrations, oldest first. */
+  up(options: UpOptions & CallOptions = {}): Promise<RunReport> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/migrate.ts")).up(workspace, options),
+    );
+  }
+
+  /** Reverts the newest migrations. */
+  down(options: DownOptions & CallOptions = {}): Promise<RunReport> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/migrate.ts")).down(workspace, options),
+    );
+  }
+
+  /** Reverts the newest migration and applies it again. */
+  redo(options: RedoOptions & CallOptions = {}): Promise<RunReport> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/migrate.ts")).redo(workspace, options),
+    );
+  }
+
+  /** Every migration that is on disk or applied. */
+  status(options: CallOptions = {}): Promise<MigrationStatus[]> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/status.ts")).status(workspace),
+    );
+  }
+
+  /** The SQL that is pending. */
+  diff(options: CallOptions = {}): Promise<PendingScript[]> {
+    return this.#call(options, async (workspace) => (await import("./operations/status.ts")).diff(workspace));
+  }
+
+  /** The audit trail, oldest first. */
+  log(options: CallOptions = {}): Promise<LogEntry[]> {
+    return this.#call(options, async (workspace) => (await import("./operations/status.ts")).log(workspace));
+  }
+
+  /** Creates the history's tables, which `up` also does when it needs them. */
+  init(options: CallOptions = {}): Promise<{ readonly changed: boolean }> {
+    return this.#call(options, async (workspace) => (await import("./operations/init.ts")).init(workspace));
+  }
+
+  /** Creates a migration's empty files. */
+  create(options: CreateOptions & CallOptions = {}): Promise<Created> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/create.ts")).create(workspace, options),
+    );
+  }
+
+  /** Records one migration as applied or pending, without running it. */
+  mark(
+    id: string,
+    state: Amendment["state"],
+    options: AmendOptions & CallOptions = {},
+  ): Promise<Amendment[]> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/amend.ts")).mark(workspace, { ...options, id, state }),
+    );
+  }
+
+  /** Records everything up to the id as applied and the rest as pending, without running anything. */
+  force(id: string, options: AmendOptions & CallOptions = {}): Promise<Amendment[]> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/amend.ts")).force(workspace, { ...options, id }),
+    );
+  }
+
+  /** Records the edited text of an applied migration. */
+  accept(id: string, options: CallOptions = {}): Promise<Acceptance> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/amend.ts")).accept(workspace, id),
+    );
+  }
+
+  /** Writes the applied migrations to the folder, and returns the files written. */
+  sync(options: SyncOptions & CallOptions = {}): Promise<string[]> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/sync.ts")).sync(workspace, options),
+    );
+  }
+
+  /** Gives pending migrations new ids when any is out of order. */
+  fix(options: CallOptions = {}): Promise<Renumbering[]> {
+    return this.#call(options, async (workspace) => (await import("./operations/fix.ts")).fix(workspace));
+  }
+
+  /** Backs the database up. */
+  backup(options: { readonly dry?: boolean } & CallOptions = {}): Promise<CreatedBackup> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/backup.ts")).backup(workspace, options),
+    );
+  }
+
+  /** This database's backups, newest first. */
+  backups(): Promise<BackupFile[]> {
+    return this.#call(
+      {},
+      async (workspace) => (await import("./operations/backup.ts")).listBackups(workspace),
+    );
+  }
+
+  /** Replaces what the database holds with a backup, after backing that up. */
+  restore(options: RestoreOptions & CallOptions = {}): Promise<RestoreReport> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./operations/backup.ts")).restore(workspace, options),
+    );
+  }
+
+  /** Connects, and returns the database's URL without its password, or its path. */
+  ping(options: CallOptions = {}): Promise<string> {
+    return this.#call(options, async (workspace) => (await import("./operations/status.ts")).ping(workspace));
+  }
+
+  /** Each effective setting and where it came from, with secrets hidden. */
+  settings(): Promise<ExplainedSetting[]> {
+    return this.#call(
+      {},
+      async (workspace) => (await import("./config/explain.ts")).explain(workspace.settings),
+    );
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#closing.abort(new QopError("aborted", "the project was closed"));
+    await Promise.allSettled(this.#calls);
+  }
+
+  async #call<T>(options: CallOptions, operation: (workspace: Workspace) => Promise<T>): Promise<T> {
+    const signal = AbortSignal.any(
+      [this.#closing.signal, this.#options.signal, options.signal].filter((each) => each !== undefined),
+    );
+    const workspace = new Workspace({
+      settings: this.#settings,
+      embedded: this.#options.migrations,
+      credentials: this.#credentials,
+      signal,
+      notify: options.onEvent ?? this.#options.onEvent ?? (() => {}),
+    });
+    const call = signal.aborted ? Promise.reject(signal.reason) : operation(workspace);
+    this.#calls.add(call);
+    try {
+      return await call;
+    } catch (error) {
+      throw asQopError(error, signal);
+    } finally {
+      this.#calls.delete(call);
+    }
+  }
+}
+
+/** What the layers below throw, in the library's one error type. A fault in qop itself passes unchanged. */
+function asQopError(thrown: unknown, signal: AbortSignal): unknown {
+  // When cleaning up fails too, the first failure is the one that explains it.
+  if (thrown instanceof SuppressedError) return asQopError(thrown.suppressed, signal);
+  if (thrown instanceof QopError && (thrown.code === "aborted" || !signal.aborted)) return thrown;
+  if (signal.aborted) {
+    const completed = thrown instanceof QopError ? thrown.completed : [];
+    return new QopError("aborted", "stopped", { cause: thrown, completed });
+  }
+  if (thrown instanceof DatabaseFailure) {
+    return new QopError("database", "the database refused one of qop's own statements", {
+      server: thrown.server,
+    });
+  }
+  return thrown instanceof Deno.errors.NotCapable ? missingPermission(thrown) : thrown;
+}

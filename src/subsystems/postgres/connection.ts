@@ -1,0 +1,113 @@
+import { list, type Query, sql } from "../../sql/query.ts";
+import type { Rehearsal } from "../rehearsal.ts";
+import type { Connection, HistorySyntax, Row, Stepper, Unit, UnitObserver } from "../subsystem.ts";
+import { dialect } from "./dialect.ts";
+import type { Link } from "./link.ts";
+import { leavesSessionAlone, reset } from "./session_state.ts";
+import { PostgresStepper } from "./stepper.ts";
+import type { Command } from "./wire.ts";
+
+/** The seam, on PostgreSQL. */
+export class PostgresConnection implements Connection {
+  readonly syntax: HistorySyntax;
+  readonly #link: Link;
+  readonly #schema: string;
+  #stepper: PostgresStepper | undefined;
+
+  constructor(link: Link) {
+    this.#link = link;
+    this.#schema = link.options.schema ?? "public";
+    this.syntax = {
+      table: (name) => `${dialect.quoteIdentifier(this.#schema)}.${dialect.quoteIdentifier(name)}`,
+      types: {
+        key: "VARCHAR",
+        text: "VARCHAR",
+        script: "TEXT",
+        time: "TIMESTAMP",
+        boolean: "BOOLEAN",
+        integer: "BIGINT",
+      },
+      tableOptions: "",
+      now: "(pg_catalog.clock_timestamp() AT TIME ZONE 'UTC')",
+      timeAsText: (column) => `pg_catalog.to_char(${column}, 'YYYY-MM-DD HH24:MI:SS.MS')`,
+    };
+  }
+
+  async query(query: Query): Promise<Row[]> {
+    const link = this.#link;
+    const { signal } = link.options;
+    if (link.pooled) return [...await link.transaction([query], { signal })];
+    return [...(await link.wire.send([query], { signal }))[0] ?? []];
+  }
+
+  async columns(tables: readonly string[], schema = this.#schema): Promise<Map<string, string[]>> {
+    const rows = await this.query(sql`
+      SELECT wanted, a.attname::text AS name FROM pg_catalog.unnest(ARRAY[${list(tables)}]::text[]) wanted
+      JOIN pg_catalog.pg_namespace n ON n.nspname = ${schema}::name
+      JOIN pg_catalog.pg_class c ON c.relnamespace = n.oid AND c.relname = wanted::name AND c.relkind IN ('r', 'p', 'v', 'f')
+      JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
+      ORDER BY a.attnum`);
+    const grouped = Map.groupBy(rows, (row) => String(row.wanted));
+    return new Map(
+      [...grouped].map(([table, columns]) => [table, [...new Set(columns.map((row) => String(row.name)))]]),
+    );
+  }
+
+  isLocked(): Promise<boolean> {
+    return this.#link.lock.isTaken();
+  }
+
+  tryLock(): Promise<AsyncDisposable | undefined> {
+    return this.#link.lock.tryTake();
+  }
+
+  /** `IF NOT EXISTS` would need the right to create schemas even when there is nothing to create. */
+  async establish(): Promise<void> {
+    const found = await this.query(
+      sql`SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = ${this.#schema}::name`,
+    );
+    if (found.length === 0) {
+      await this.#link.transaction([`CREATE SCHEMA IF NOT EXISTS ${dialect.quoteIdentifier(this.#schema)}`]);
+    }
+  }
+
+  async write(queries: readonly Query[]): Promise<void> {
+    if (queries.length > 0) await this.#link.transaction([...this.#stepper?.bookkeeping ?? [], ...queries]);
+  }
+
+  async commit(units: readonly Unit[], observer: UnitObserver): Promise<void> {
+    const link = this.#link;
+    const { signal } = link.options;
+    for (const unit of units) {
+      signal.throwIfAborted();
+      const duration = await link.patience.retry(async () => {
+        observer.started(unit);
+        const began = performance.now();
+        const commands = link.guarded(unit.statements).concat(this.#handBack(unit), unit.record());
+        await link.transaction(commands, { signal, running: observer.running });
+        return performance.now() - began;
+      });
+      observer.committed(unit, duration);
+    }
+  }
+
+  async stepwise(): Promise<Stepper> {
+    return this.#stepper = await PostgresStepper.open(this.#link, () => this.#stepper = undefined);
+  }
+
+  async rehearse(): Promise<Rehearsal> {
+    return await (await import("./rehearsal.ts")).rehearse(this.#link);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#link[Symbol.asyncDispose]();
+  }
+
+  /** Takes the session back from a script. Deferred triggers fire first, while its settings still hold. */
+  #handBack({ statements }: Unit): Command[] {
+    const { prelude, options } = this.#link;
+    const untimed = options.timeout ? ["SET LOCAL statement_timeout = 0"] : [];
+    if (statements.every(leavesSessionAlone)) return untimed;
+    return ["SET CONSTRAINTS ALL IMMEDIATE", ...reset(statements), ...prelude, ...untimed];
+  }
+}

@@ -1,0 +1,93 @@
+/** One session with the server, direct or through a pooler, and the transactions that qop runs on it. */
+import type { Statement } from "../../sql/statement.ts";
+import type { ConnectOptions } from "../subsystem.ts";
+import { type Client, openClient } from "./client.ts";
+import { DeployerLock } from "./deployer_lock.ts";
+import { validityCheck } from "./indexes.ts";
+import { Patience } from "./patience.ts";
+import { prelude, RESET_SETTINGS } from "./session_state.ts";
+import { type Command, isStatement, type Result, type SendOptions, Wire } from "./wire.ts";
+
+/** What the connection, its steppers and its rehearsals share. */
+export class Link implements AsyncDisposable {
+  readonly options: ConnectOptions;
+  readonly wire: Wire;
+  /** Behind a pooler, nothing set in one transaction may be expected in the next, or left for others. */
+  readonly pooled: boolean;
+  /** Sets a fresh session up. */
+  readonly prelude: readonly string[];
+  readonly lock: DeployerLock;
+  readonly patience: Patience;
+  readonly #client: Client;
+
+  private constructor(client: Client, options: ConnectOptions, server: { pid: number; version: string }) {
+    this.#client = client;
+    this.options = options;
+    this.wire = new Wire(client);
+    // A pooler makes up the process id that it gives a client for cancelling.
+    this.pooled = server.pid !== client.backendPid;
+    this.prelude = prelude(options, server.version);
+    this.lock = new DeployerLock(this.wire, { options, pooled: this.pooled });
+    this.patience = new Patience(options, this.pooled ? this.lock.workerPid : String(server.pid));
+  }
+
+  static async open(options: ConnectOptions): Promise<Link> {
+    await using cleanup = new AsyncDisposableStack();
+    const client = cleanup.use(
+      await openClient(options.target, {
+        signal: options.signal,
+        onNotice: ({ severity, message }) =>
+          options.notify({ type: "notice", message: `${severity}: ${message}` }),
+      }),
+    );
+    const [row] = await new Wire(client).rows(
+      "SELECT pg_catalog.pg_backend_pid() AS pid, pg_catalog.version() AS version",
+    );
+    const link = new Link(client, options, { pid: Number(row?.pid), version: String(row?.version) });
+    if (!link.pooled) await link.wire.send(link.prelude);
+    cleanup.move();
+    return link;
+  }
+
+  /** Runs commands in one transaction, in a session that is set up, and returns the last one's result. */
+  async transaction(commands: readonly Command[], options: SendOptions = {}): Promise<Result> {
+    // A transaction's modes must come before its first query.
+    const first = commands[0];
+    const modes = first !== undefined && isStatement(first) && /^SET\s+TRANSACTION\b/i.test(first.text)
+      ? 1
+      : 0;
+    const opening = [
+      "BEGIN",
+      ...commands.slice(0, modes),
+      ...this.lock.fence(),
+      ...this.pooled ? this.prelude : [],
+    ];
+    const closing = [...this.pooled ? RESET_SETTINGS : [], "COMMIT"];
+    try {
+      const all = (opening as readonly Command[]).concat(commands.slice(modes), closing);
+      return (await this.wire.send(all, { ...options, decisive: "COMMIT" })).at(-closing.length - 1) ?? [];
+    } catch (error) {
+      await this.wire.attempt(["ROLLBACK"]);
+      throw error;
+    }
+  }
+
+  /** A script's statements, each followed by whatever must hold after it. */
+  guarded(statements: readonly Statement[]): Command[] {
+    const commands: Command[] = [];
+    for (const statement of statements) {
+      commands.push(statement, ...validityCheck(statement));
+      const { role, text } = statement;
+      // The text has been decoded, so what the server receives is UTF-8 whatever the script says.
+      if (role === "session" && /client_encoding|^SET\s+NAMES/i.test(text)) {
+        commands.push("SET client_encoding = 'UTF8'");
+      }
+      if (text.includes("pg_advisory_unlock_all")) commands.push(...this.lock.retake());
+    }
+    return commands;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await Promise.all([this.patience, this.lock, this.#client].map((each) => each[Symbol.asyncDispose]()));
+  }
+}

@@ -1,0 +1,20 @@
+import type { Subsystem } from "../subsystem.ts";
+
+/** PostgreSQL, directly or through a pooler. */
+export const postgres: Subsystem = {
+  name: "postgres",
+  aliases: ["pg"],
+  title: "PostgreSQL",
+  recognises: (url) =>
+    /^postgres(ql)?:\/\//i.test(url) || /(^|\s)(host|hostaddr|dbname|service)\s*=/.test(url),
+  exampleUrl: "postgresql://user@localhost:5432/app",
+  server: true,
+  defaultSchema: "public",
+  permissions: {
+    "--allow-net": "to reach the server",
+    "--allow-run": "to run pg_dump and its relatives for backups",
+  },
+  driver: async () => (await import("./driver.ts")).driver,
+  inspector: async () => (await import("./inspector.ts")).inspector,
+  backups: async () => (await import("./backups.ts")).backups,
+};

@@ -1,0 +1,160 @@
+import { dirname } from "node:path";
+import { QopError } from "../../errors.ts";
+import { stat } from "../../files.ts";
+import { list, type Query, raw, sql } from "../../sql/query.ts";
+import { DatabaseFailure } from "../failure.ts";
+import type { Rehearsal } from "../rehearsal.ts";
+import type { Connection, HistorySyntax, Row, Stepper, Unit, UnitObserver } from "../subsystem.ts";
+import { type Database, needsKeysOff, touchesSession } from "./database.ts";
+import { dialect } from "./dialect.ts";
+import { isHeld, lockPath, tryHold } from "./file_lock.ts";
+import { MEMORY } from "./path.ts";
+import { SqliteStepper } from "./stepper.ts";
+
+/** A commit takes about a millisecond, so sharing them only pays in a long plan. */
+const GROUP_FROM_UNITS = 32;
+const GROUP_MS = 100;
+
+/** The seam, on SQLite. */
+export class SqliteConnection implements Connection {
+  readonly syntax: HistorySyntax = {
+    table: (name) => `main.${dialect.quoteIdentifier(name)}`,
+    types: {
+      key: "TEXT",
+      text: "TEXT",
+      script: "TEXT",
+      time: "DATETIME",
+      boolean: "BOOLEAN",
+      integer: "INTEGER",
+    },
+    tableOptions: "",
+    now: "strftime('%Y-%m-%d %H:%M:%f', 'now')",
+    timeAsText: (column) => `strftime('%Y-%m-%d %H:%M:%f', ${column})`,
+  };
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  async query(query: Query): Promise<Row[]> {
+    await this.#database.refresh();
+    return await this.#database.thread.run([query]);
+  }
+
+  async columns(tables: readonly string[], schema?: string): Promise<Map<string, string[]>> {
+    if (schema !== undefined) return new Map();
+    const rows = await this.query(sql`
+      SELECT wanted.column1 AS wanted, c.name FROM (VALUES ${
+      list(tables.map((name) => sql`(${name})`))
+    }) wanted
+      JOIN pragma_table_info(wanted.column1, 'main') c ORDER BY c.cid`);
+    const grouped = Map.groupBy(rows, (row) => String(row.wanted));
+    return new Map(
+      [...grouped].map(([table, columns]) => [table, [...new Set(columns.map((row) => String(row.name)))]]),
+    );
+  }
+
+  isLocked(): Promise<boolean> {
+    return Promise.try(() => this.#database.path !== MEMORY && isHeld(this.#lockPath()));
+  }
+
+  tryLock(): Promise<AsyncDisposable | undefined> {
+    return Promise.try(() => {
+      const { path } = this.#database;
+      if (path === MEMORY) return new AsyncDisposableStack();
+      if (stat(dirname(path))) return tryHold(this.#lockPath());
+      throw new QopError("config", `the folder of ${path} does not exist`, {
+        hint: "Create it, or correct the connection.",
+      });
+    });
+  }
+
+  establish(): Promise<void> {
+    return this.#database.create();
+  }
+
+  async write(queries: readonly Query[]): Promise<void> {
+    const database = this.#database;
+    if (queries.length === 0) return;
+    await database.create();
+    await database.transaction(() => database.thread.run(queries), { stoppable: false });
+  }
+
+  async commit(units: readonly Unit[], observer: UnitObserver): Promise<void> {
+    await this.#database.create();
+    let grouping = units.length >= GROUP_FROM_UNITS && observer.running === undefined;
+    for (let next = 0, unit; (unit = units[next]);) {
+      this.#database.options.signal.throwIfAborted();
+      if (grouping && canShareCommit(unit)) {
+        const committed = await this.#commitGroup(units.slice(next), observer);
+        next += committed;
+        // One by one from here, so that those before the failure are kept and it is told exactly.
+        grouping = committed > 0;
+      } else {
+        await this.#commitAlone(unit, observer);
+        next++;
+      }
+    }
+  }
+
+  async stepwise(): Promise<Stepper> {
+    await this.#database.create();
+    return new SqliteStepper(this.#database);
+  }
+
+  async rehearse(): Promise<Rehearsal> {
+    return await (await import("./rehearsal.ts")).rehearse(this.#database);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#database[Symbol.asyncDispose]();
+  }
+
+  async #commitAlone(unit: Unit, observer: UnitObserver): Promise<void> {
+    const database = this.#database;
+    observer.started(unit);
+    const began = performance.now();
+    try {
+      await database.commit(unit, { began, running: observer.running, enforcing: database.enforcesKeys });
+      observer.committed(unit, performance.now() - began);
+    } finally {
+      await database.resetAfter(unit.statements);
+    }
+  }
+
+  /** Commits as many of the first units as fit into a short time. Returns how many: none, if one failed. */
+  async #commitGroup(units: readonly Unit[], observer: UnitObserver): Promise<number> {
+    const { thread, options: { signal } } = this.#database;
+    // A deferred key is checked at the commit, where a later migration could hide an earlier one's violation.
+    const deferred = raw("SELECT 1 FROM main.sqlite_schema WHERE sql LIKE '%INITIALLY%DEFERRED%' LIMIT 1");
+    if ((await thread.run([deferred])).length > 0) return 0;
+    const durations = new Map<Unit, number>();
+    try {
+      await this.#database.transaction(async () => {
+        const deadline = performance.now() + GROUP_MS;
+        for (const unit of units) {
+          const began = performance.now();
+          if (began > deadline || !canShareCommit(unit)) break;
+          observer.started(unit);
+          await thread.run([...unit.statements, ...unit.record()], { stoppable: true });
+          durations.set(unit, performance.now() - began);
+        }
+      });
+    } catch (error) {
+      if (signal.aborted || !(error instanceof DatabaseFailure) || error.facts.blocked) throw error;
+      return 0;
+    }
+    durations.forEach((duration, unit) => observer.committed(unit, duration));
+    return durations.size;
+  }
+
+  #lockPath(): string {
+    return lockPath(this.#database.path, this.#database.options.historyTable);
+  }
+}
+
+function canShareCommit({ statements }: Unit): boolean {
+  return !needsKeysOff(statements) &&
+    !statements.some((each) => touchesSession(each) || /DEFERRED/i.test(each.text));
+}

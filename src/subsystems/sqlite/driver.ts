@@ -1,0 +1,16 @@
+import { parse } from "node:path";
+import type { Driver } from "../subsystem.ts";
+import { SqliteConnection } from "./connection.ts";
+import { Database } from "./database.ts";
+import { dialect } from "./dialect.ts";
+import { resolvePath } from "./path.ts";
+
+/** SQLite, loaded. */
+export const driver: Driver = {
+  dialect,
+  describe(target) {
+    const path = resolvePath(target);
+    return { label: path, database: parse(path).name };
+  },
+  connect: async (options) => new SqliteConnection(await Database.open(options)),
+};

@@ -1,0 +1,169 @@
+/** The main thread's side of the worker. */
+import type { SQLInputValue } from "node:sqlite";
+import { settlesWithin } from "../../pause.ts";
+import { ELAPSED, Query } from "../../sql/query.ts";
+import type { Statement } from "../../sql/statement.ts";
+import { DatabaseFailure } from "../failure.ts";
+import type { Row } from "../subsystem.ts";
+import { addShellFunctions, type Instruction, type Reply, type Request, serve } from "./worker.ts";
+
+/** A script's statement, one of qop's that has values or returns rows, or one of qop's that does neither. */
+export type Command = Statement | Query | string;
+
+/** How commands are run. */
+export interface RunOptions {
+  /** Whether the signal stops them. */
+  readonly stoppable?: boolean;
+  /** The `performance.now()` that `ELAPSED` counts from. */
+  readonly began?: number;
+  /** Runs a script's statements one at a time, and is called before each. */
+  running?(statement: Statement): void;
+}
+
+const COMMANDS_PER_MESSAGE = 5000;
+/** How long a statement may go on after a signal before it is left to itself. */
+const STOP_GRACE_MS = 1000;
+const CODES: readonly (readonly [RegExp, string])[] = [
+  [/^(UNIQUE|CHECK|NOT NULL|FOREIGN KEY) constraint failed/, "SQLITE_CONSTRAINT"],
+  [/^database is locked/, "SQLITE_BUSY"],
+  [/^attempt to write a readonly/, "SQLITE_READONLY"],
+  [/^database or disk is full/, "SQLITE_FULL"],
+  [/^file is not a database/, "SQLITE_NOTADB"],
+  [/^unable to open database/, "SQLITE_CANTOPEN"],
+  [/^no such |^duplicate column| at offset \d+$/, "SQLITE_ERROR"],
+];
+
+/** One SQLite connection, on a thread of its own. */
+export class Thread implements AsyncDisposable {
+  inTransaction = false;
+  readonly #worker: Worker;
+  readonly #signal: AbortSignal;
+  readonly #stop = new Int32Array(new SharedArrayBuffer(4));
+  readonly #waiting: PromiseWithResolvers<Reply>[] = [];
+  /** A statement outlasted a signal. It will never be committed, and nothing more can be asked. */
+  #abandoned = false;
+
+  constructor(signal: AbortSignal) {
+    const source =
+      `import { DatabaseSync } from "node:sqlite"; (${serve})(DatabaseSync, ${addShellFunctions});`;
+    this.#worker = new Worker(`data:text/javascript,${encodeURIComponent(source)}`, { type: "module" });
+    this.#worker.onmessage = ({ data }) => this.#waiting.shift()?.resolve(data);
+    this.#worker.onerror = (event) => {
+      event.preventDefault();
+      this.#failAll(new Error(event.message));
+    };
+    this.#signal = signal;
+    signal.addEventListener("abort", this.#onAbort);
+  }
+
+  /** Closes the database that is open, if any, and opens one. It creates a file that is missing. */
+  async open(path: string, { readOnly }: { readOnly: boolean }): Promise<void> {
+    const { error } = await this.#ask({ open: path, readOnly, stop: this.#stop });
+    if (error?.name === "NotCapable") throw new Deno.errors.NotCapable(error.message);
+    if (error) throw failureOf(error.message, undefined);
+  }
+
+  /** Runs the commands in order and stops at the first failure. Returns the last one's rows. */
+  async run(commands: readonly Command[], options: RunOptions = {}): Promise<Row[]> {
+    const { stoppable = false, began = performance.now(), running } = options;
+    const size = running ? 1 : COMMANDS_PER_MESSAGE;
+    let last: Row[] = [];
+    for (let start = 0; start < commands.length; start += size) {
+      const batch = commands.slice(start, start + size);
+      if (running) batch.filter(isStatement).forEach((statement) => running(statement));
+      const request = { run: batch.map(instructionOf), stoppable, elapsedBefore: performance.now() - began };
+      const { rows, error } = await this.#ask(request);
+      if (error) throw failureOf(error.message, batch[error.index]);
+      last = rows;
+    }
+    return last;
+  }
+
+  /** Ends a transaction that is still open. SQLite itself ends one on some failures. */
+  async rollBack(): Promise<void> {
+    if (this.inTransaction && !this.#abandoned) await this.run(["ROLLBACK"]);
+  }
+
+  get abandoned(): boolean {
+    return this.#abandoned;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#signal.removeEventListener("abort", this.#onAbort);
+    const closed = this.#post({ close: true }).then(
+      () => this.#worker.terminate(),
+      () => this.#worker.terminate(),
+    );
+    if (!this.#abandoned) await closed;
+  }
+
+  readonly #onAbort = async () => {
+    Atomics.store(this.#stop, 0, 1);
+    const busy = this.#waiting.at(-1)?.promise;
+    if (!busy || await settlesWithin(busy, STOP_GRACE_MS)) return;
+    this.#abandoned = true;
+    this.#failAll(stillRunning());
+  };
+
+  /** Their places in the queue stay, since the worker's answers come in order. */
+  #failAll(error: Error): void {
+    for (const each of this.#waiting) each.reject(error);
+  }
+
+  async #ask(request: Request): Promise<Reply> {
+    if (this.#abandoned) throw stillRunning();
+    const reply = await this.#post(request);
+    this.inTransaction = reply.inTransaction;
+    return reply;
+  }
+
+  #post(request: Request): Promise<Reply> {
+    const answer = Promise.withResolvers<Reply>();
+    this.#waiting.push(answer);
+    this.#worker.postMessage(request);
+    return answer.promise;
+  }
+}
+
+function stillRunning(): DatabaseFailure {
+  return new DatabaseFailure({ message: "SQLite is still in a statement that cannot be interrupted" });
+}
+
+function isStatement(command: Command): command is Statement {
+  return typeof command !== "string" && !(command instanceof Query);
+}
+
+function instructionOf(command: Command): Instruction {
+  if (!(command instanceof Query)) return typeof command === "string" ? command : command.text;
+  const values = command.values.map((value): SQLInputValue => {
+    if (value instanceof Date) return value.toISOString().replace("T", " ").slice(0, -1);
+    return value === ELAPSED
+      ? null
+      : typeof value === "boolean" || typeof value === "number"
+      ? BigInt(value)
+      : value;
+  });
+  const elapsed = command.values.indexOf(ELAPSED);
+  return { sql: command.parts.join("?"), values, elapsed: elapsed === -1 ? undefined : elapsed };
+}
+
+/** Deno appends the SQL and a byte offset to some messages, and gives no code. */
+function failureOf(reported: string, command: Command | undefined): DatabaseFailure {
+  const statement = command !== undefined && isStatement(command) ? command : undefined;
+  const code = CODES.find(([pattern]) => pattern.test(reported))?.[1];
+  const bytes = / at offset (\d+)$/.exec(reported);
+  const quoted = statement && bytes ? ` in ${statement.text}${bytes[0]}` : undefined;
+  const located = statement && quoted !== undefined && reported.endsWith(quoted);
+  const message = located ? reported.slice(0, -quoted.length) : reported;
+  const hint = code === "SQLITE_BUSY"
+    ? "Another process is using the database. --timeout sets how long qop waits for it."
+    : undefined;
+  return new DatabaseFailure({ message, code, hint }, {
+    statement,
+    offset: located
+      ? new TextEncoder().encodeInto(statement.text, new Uint8Array(Number(bytes?.[1]))).read
+      : undefined,
+    needsAutocommit: statement && /within a transaction|inside a transaction/.test(message),
+    blocked: code === "SQLITE_BUSY",
+  });
+}
