@@ -41,9 +41,13 @@ export const oapth: Layout = {
   nextId(existing, { now }) {
     const last = newest(existing);
     if (!last) return "1.1";
-    // The group may hold later files for other databases.
-    const versions = list(dirname(last.path)).flatMap((each) => FILE.exec(each.name)?.[1] ?? []);
-    return `${last.id.split(".")[0]}.${unpadded(nextNumber(versions.sort(compareNumbers).at(-1), now))}`;
+    const [group = "1", version = "0"] = last.id.split(".");
+    // The group may hold later files, for other databases.
+    const folder = dirname(last.path);
+    const others = GROUP.test(basename(folder))
+      ? list(folder).flatMap((each) => FILE.exec(each.name)?.[1] ?? [])
+      : [];
+    return `${group}.${unpadded(nextNumber([version, ...others].sort(compareNumbers).at(-1), now))}`;
   },
   files,
 };
