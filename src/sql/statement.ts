@@ -26,9 +26,14 @@ export interface Statement {
   readonly chain?: boolean;
   /** On `begin`: the statement that gives an open transaction the modes this one asks for. */
   readonly modes?: string;
+  /** Turns autocommit off (true) or on (false). While off, every commit or rollback starts a transaction. */
+  readonly sticky?: boolean;
 }
 
-/** A piece of SQL text. Spacing and comments are not tokens. */
+/** What a statement's words say about it. */
+export type Meaning = Omit<Statement, "text" | "start">;
+
+/** A piece of SQL text. Spacing and comments are not tokens, and a symbol is one character. */
 export interface Token {
   readonly kind: "word" | "identifier" | "string" | "number" | "symbol";
   /** Exactly as written. */
@@ -42,7 +47,7 @@ export interface Token {
 export interface Dialect {
   /** Throws {@link ScriptError} for a script that cannot be run as written. */
   split(script: string): Statement[];
-  /** Lazy, so that looking at the head of a huge statement is cheap. */
+  /** Lazy, so that looking at the head of a huge statement is cheap. Ends where a quote is left open. */
   tokens(sql: string): Iterable<Token>;
   quoteIdentifier(name: string): string;
   /** Whether a `standalone` statement commits an open transaction instead of failing in it. */
