@@ -39,7 +39,10 @@ async function sweep(scratch: string): Promise<void> {
 
 function tally(report: string): { passed: number; failed: number; skipped: number } {
   const xml = exists(report) ? Deno.readTextFileSync(report) : "";
-  const cases = xml.split("<testcase ").slice(1);
+  // A test that --filter left out is listed too, but without a time.
+  const cases = xml.split("<testcase ").slice(1).filter((text) =>
+    /^[^>]* time="|<(failure|error)\b/.test(text)
+  );
   const failed = cases.filter((text) => /<(failure|error)\b/.test(text)).length;
   const skipped = cases.filter((text) => text.includes("<skipped")).length;
   return { passed: cases.length - failed - skipped, failed, skipped };
