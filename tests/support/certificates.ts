@@ -12,8 +12,10 @@ export interface Certificate {
 
 /** What a certificate says beside its common name. */
 export interface CertificateOptions {
-  /** Without one it signs itself, and is an authority. */
+  /** Without one it signs itself. */
   issuer?: Certificate;
+  /** Whether it may sign others. By default only one without an issuer may. */
+  authority?: boolean;
   /** Such as `DNS:localhost,IP:127.0.0.1`. */
   names?: string;
   /** Leaves out every extension, as the recipe in PostgreSQL's manual does. */
@@ -26,7 +28,7 @@ export async function issue(
   name: string,
   options: CertificateOptions = {},
 ): Promise<Certificate> {
-  const { issuer, names, version1 } = options;
+  const { issuer, names, version1, authority = !issuer } = options;
   const base = join(folder, crypto.randomUUID());
   const [certFile, keyFile] = [`${base}.crt`, `${base}.key`];
   const curve = [
@@ -50,7 +52,7 @@ export async function issue(
     `${base}.csr`,
   ]);
   const extensions = [
-    `basicConstraints=CA:${issuer ? "FALSE" : "TRUE"}`,
+    `basicConstraints=CA:${authority ? "TRUE" : "FALSE"}`,
     names ? `subjectAltName=${names}` : "",
   ];
   await Deno.writeTextFile(`${base}.ext`, extensions.join("\n"));

@@ -11,6 +11,7 @@ import {
 } from "node:tls";
 import { messageOf, QopError } from "../../errors.ts";
 import { onFile } from "../../files.ts";
+import { chainProblem } from "../certificate_chain.ts";
 import type { Conninfo, Endpoint } from "./conninfo.ts";
 import { userFile, visibleFile } from "./user_files.ts";
 
@@ -48,14 +49,16 @@ export async function secure(socket: Socket, options: ConnectionOptions): Promis
     // Once the handshake is over, the driver reports errors.
     secured.on("error", () => {});
     await once(secured, "secureConnect");
+    const problem = options.rejectUnauthorized && chainProblem(secured, options.ca?.toString());
+    if (problem) throw new Error(problem);
     return secured;
   } catch (error) {
     socket.destroy();
     if (/^(ECONNRESET|EPIPE)$/.test(String((error as { code?: string }).code))) throw error;
     throw new TlsError(
       `TLS with ${options.host} failed: ${messageOf(error)}`,
-      "Check that sslrootcert holds the authority that signed the server's certificate and, for verify-full, " +
-        "that the certificate names this host.",
+      "The server's certificate must be of X.509 version 3, be signed by an authority in sslrootcert and, " +
+        "for verify-full, name this host.",
     );
   }
 }
