@@ -11,8 +11,6 @@ export interface BackupJob {
 export interface Backups {
   /** Of a backup's file name, without the dot. The format must tolerate an SQL comment after its end. */
   readonly extension: string;
-  /** What a file in this format starts with. */
-  readonly signature: RegExp;
   /** Whether a failed `load` leaves the database as it was. */
   readonly atomic: boolean;
   /** Whether the database is there. Only one that `load` can create may be missing: others throw. */

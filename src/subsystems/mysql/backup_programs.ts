@@ -1,0 +1,67 @@
+/** Finds MySQL's or MariaDB's client programs, and tells them where the server is. */
+import { type Invocation, versionOf } from "../../backups/programs.ts";
+import { QopError } from "../../errors.ts";
+import type { BackupJob } from "../backups.ts";
+import { type Address, resolveAddress } from "./address.ts";
+
+/** The two families take different options, and MariaDB's programs also go by MySQL's names. */
+export interface Program {
+  readonly name: string;
+  readonly mariadb: boolean;
+}
+
+/** The first of the programs that is on the `PATH`. Throws when there is none, or it is too old. */
+export async function findProgram(job: BackupJob, names: readonly string[]): Promise<Program> {
+  const hint = "Nothing was changed. Install the client programs of MariaDB 10.3 or MySQL 8.0, or later " +
+    "(apt-get install mariadb-client, brew install mysql-client), and put them first on the PATH.";
+  for (const name of names) {
+    const banner = await versionOf(job, name);
+    if (banner === undefined) continue;
+    const mariadb = banner.includes("MariaDB");
+    const [version, major, minor] = /(\d+)\.(\d+)\.\d+/.exec(banner) ?? [];
+    if (Number(major) * 100 + Number(minor) < (mariadb ? 1003 : 800)) {
+      throw new QopError("backup", `${name} is of version ${version}, which is too old`, { hint });
+    }
+    return { name, mariadb };
+  }
+  throw new QopError("backup", `neither ${names.join(" nor ")} is on the PATH`, { hint });
+}
+
+/** Option files are not read, since they could name another server or change what a dump holds. */
+export function connected(
+  job: BackupJob,
+  { program, args }: { program: Program; args: readonly string[] },
+): Invocation {
+  const address = resolveAddress(job.target);
+  const { socket, host, port, user, password, database } = address;
+  return {
+    program: program.name,
+    args: [
+      "--no-defaults",
+      ...socket
+        ? ["--protocol=socket", `--socket=${socket}`]
+        : ["--protocol=tcp", `--host=${host}`, `--port=${port}`],
+      `--user=${user}`,
+      ...tlsArguments(program, address),
+      "--default-character-set=utf8mb4",
+      "--max-allowed-packet=1G",
+      ...args,
+      "--",
+      database,
+    ],
+    env: { MYSQL_PWD: password, MYSQL_HOST: undefined },
+  };
+}
+
+function tlsArguments(
+  { mariadb }: Program,
+  { tls: { mode, ...files }, publicKeyRetrieval }: Address,
+): string[] {
+  const paths = Object.entries(files).flatMap(([kind, path]) => path ? [`--ssl-${kind}=${path}`] : []);
+  if (!mariadb) {
+    return [`--ssl-mode=${mode}`, ...paths, ...publicKeyRetrieval ? ["--get-server-public-key"] : []];
+  }
+  if (mode === "disabled") return ["--skip-ssl"];
+  // MariaDB's programs check the authority and the name, or neither.
+  return ["--ssl", `--${mode.startsWith("verify") ? "" : "skip-"}ssl-verify-server-cert`, ...paths];
+}
