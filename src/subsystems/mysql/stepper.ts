@@ -1,0 +1,66 @@
+/** A migration's session while it runs statement by statement. */
+import type { Statement } from "../../sql/statement.ts";
+import { DatabaseFailure } from "../failure.ts";
+import type { Stepper, Unit } from "../subsystem.ts";
+import type { ScriptSession } from "./script_session.ts";
+import { headOf, partlyUndone, tracesOf } from "./traces.ts";
+import { commitUnit } from "./transaction.ts";
+
+const QUALIFIED_NAME = /`(?:[^`]|``)+`\.`(?:[^`]|``)+`/;
+
+/** See {@link Stepper}. */
+export class MysqlStepper implements Stepper {
+  readonly #session: ScriptSession;
+  /** The script's `LOCK TABLES`, while it holds. */
+  #tableLocks: Statement | undefined;
+  #failed = false;
+
+  constructor(session: ScriptSession) {
+    this.#session = session;
+  }
+
+  async execute(statement: Statement): Promise<void> {
+    const session = this.#session;
+    try {
+      await session.run(statement);
+    } catch (error) {
+      this.#failed = true;
+      if (!(error instanceof DatabaseFailure) || session.wire.closed) throw error;
+      const traces = await tracesOf(session, error).catch(() => undefined);
+      throw traces ? partlyUndone(error, traces) : error;
+    }
+    // A procedure, or a setting that the script's text does not show, may have left a transaction open.
+    if (session.wire.inTransaction) await session.send("COMMIT AND NO CHAIN NO RELEASE");
+    if (!/LOCK/i.test(statement.text.slice(0, 200))) return;
+    const [verb, object = ""] = headOf(statement);
+    if (object.startsWith("TABLE") && verb?.endsWith("LOCK")) {
+      this.#tableLocks = verb === "LOCK" ? statement : undefined;
+    }
+  }
+
+  async commit(unit: Unit): Promise<void> {
+    const session = this.#session;
+    const locks = this.#tableLocks;
+    if (!locks) return await commitUnit(session, unit, {});
+    // START TRANSACTION would drop the locks, and under them only locked tables can be written.
+    const own = new Set(unit.record().flatMap(({ parts }) => QUALIFIED_NAME.exec(parts[0] ?? "") ?? []));
+    const widened = locks.text.replace(
+      /\bTABLES?\b/i,
+      (word) => word + [...own].map((name) => ` ${name} WRITE,`).join(""),
+    );
+    this.#failed = true;
+    await commitUnit(session, unit, { opening: ["SET autocommit = 0", widened] });
+    await session.send("SET autocommit = 1");
+    // It has committed, so from here on a failure must not look like a rollback.
+    await session.send(locks.text).catch((error: DatabaseFailure) => {
+      throw new DatabaseFailure(error.server, { outcome: "unknown" });
+    });
+    this.#failed = false;
+  }
+
+  /** Locks must go at once. All else is undone when the next migration starts. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#failed) await this.#session[Symbol.asyncDispose]();
+    else if (this.#tableLocks) await this.#session.wire.attempt("UNLOCK TABLES");
+  }
+}
