@@ -1,4 +1,5 @@
 /** The library's one object. Each operation is loaded on first use, so that a quick command starts quickly. */
+import type { Adoption, AdoptOptions } from "./adopt/adopt.ts";
 import type { BackupFile, CreatedBackup, RestoreReport } from "./backups/mod.ts";
 import type { ExplainedSetting } from "./config/explain.ts";
 import type { Overrides } from "./config/overrides.ts";
@@ -149,6 +150,14 @@ export class Project implements AsyncDisposable {
   /** Gives pending migrations new ids when any is out of order. */
   fix(options: CallOptions = {}): Promise<Renumbering[]> {
     return this.#call(options, async (workspace) => (await import("./operations/fix.ts")).fix(workspace));
+  }
+
+  /** Records what another tool has applied, without running anything. */
+  adopt(options: AdoptOptions & CallOptions = {}): Promise<Adoption> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./adopt/adopt.ts")).adopt(workspace, options),
+    );
   }
 
   /** Backs the database up. */

@@ -3,6 +3,7 @@ import { CommanderError } from "@commander-js/extra-typings";
 import { hidePasswords } from "../redact.ts";
 import { VERSION } from "../version.ts";
 import { Cli, type Invocation } from "./cli.ts";
+import { adoptCommand } from "./commands/adopt.ts";
 import { applyCommand } from "./commands/apply.ts";
 import { backupCommand } from "./commands/backup.ts";
 import { configCommand } from "./commands/config.ts";
@@ -35,6 +36,7 @@ const DATABASE_COMMANDS: readonly ((cli: Cli) => AnyCommand)[] = [
   forceCommand,
   backupCommand,
   restoreCommand,
+  adoptCommand,
   initCommand,
   configCommand,
 ];

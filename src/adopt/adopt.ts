@@ -1,0 +1,162 @@
+/** `adopt`: takes over another tool's history. It runs no migration and leaves the old table as it is. */
+import { dirname, join } from "node:path";
+import { configText, writeConfig } from "../config/write_config.ts";
+import { entriesOf } from "../engine/entries.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { QopError } from "../errors.ts";
+import { stat } from "../files.ts";
+import type { Records } from "../history/records.ts";
+import { type Catalog, readCatalog } from "../migrations/catalog.ts";
+import type { LayoutName } from "../migrations/layout.ts";
+import { declined, planChanged } from "../operations/confirmation.ts";
+import type { Query } from "../sql/query.ts";
+import { count, some } from "../wording.ts";
+import { adoptedConfig, disagreement } from "./config.ts";
+import { concernsFiles, foreignHistories, type ForeignHistory, otherSchemas } from "./foreign.ts";
+import { type Known, planTakeover, type Takeover } from "./plan.ts";
+
+/** How to adopt. */
+export interface AdoptOptions {
+  /** The old tool's table, perhaps as `schema.table`, when it does not have its usual name. */
+  readonly table?: string;
+  /** Where to write a config with these settings and no password, unless a file is already there. */
+  readonly writeConfig?: string;
+  /** Reports what it would do, and writes nothing. */
+  readonly dry?: boolean;
+  /** Asked before anything is written, unless there is nothing to do. False is a `declined` error. */
+  confirm?(adoption: Adoption): boolean | Promise<boolean>;
+}
+
+/** What `adopt` found, and what it makes of it. */
+export interface Adoption {
+  readonly database: string;
+  readonly layout: LayoutName;
+  /** Like `table`, null when the database has no other tool's history. */
+  readonly tool: string | null;
+  readonly table: string | null;
+  /** The ids that this call records as applied. */
+  readonly adopted: readonly string[];
+  /** The ids that are left for `up`. */
+  readonly pending: readonly string[];
+  /** The ids in the old table that have no file, and are not recorded. */
+  readonly missing: readonly string[];
+  /** The config that this call writes. */
+  readonly config: { readonly path: string; readonly text: string } | null;
+}
+
+interface Finding extends Known, Takeover {
+  readonly foreign: ForeignHistory | undefined;
+}
+
+/** Copies the history in one transaction, and then writes the config. A second call finishes what is left. */
+export async function adopt(workspace: Workspace, options: AdoptOptions): Promise<Adoption> {
+  const { table, dry, confirm } = options;
+  const path = options.writeConfig !== undefined && !stat(options.writeConfig)
+    ? options.writeConfig
+    : undefined;
+  const warn = (message: string | undefined) => message && workspace.notify({ type: "warning", message });
+  const catalog = path === undefined ? workspace.catalog() : catalogBeside(path, workspace);
+  await using session = await Session.open(workspace);
+  const found = await find(session, { catalog, table });
+  const written = path === undefined
+    ? undefined
+    : { path, ...adoptedConfig(session, { path, layout: catalog.layout.name }) };
+  const adoption: Adoption = {
+    database: session.description.label,
+    ...summaryOf(found),
+    config: written ? { path: written.path, text: configText(written.config) } : null,
+  };
+  warn(caution(found));
+  warn(written?.note ?? disagreement(workspace.settings));
+
+  const records = found.applied.size + found.changed.length > 0;
+  if (dry || (!records && !written)) return adoption;
+  if (confirm && !await confirm(adoption)) throw declined();
+  if (records) {
+    await using _lock = await session.lock();
+    const now = await find(session, { catalog, table });
+    if (confirm && JSON.stringify(summaryOf(now)) !== JSON.stringify(summaryOf(found))) throw planChanged();
+    const queries = queriesOf(now, session.store.records);
+    await session.store.upgrade();
+    await session.connection.write(queries);
+    Object.assign(adoption, summaryOf(now));
+  }
+  if (written) writeConfig(written.path, written.config);
+  return adoption;
+}
+
+/** The files as later commands will see them: `repeatable/` lies beside the config, once there is one. */
+function catalogBeside(path: string, workspace: Workspace): Catalog {
+  return readCatalog({
+    directory: workspace.folder(),
+    layout: workspace.settings.layout,
+    repeatableDirectory: join(dirname(path), "repeatable"),
+    database: workspace.subsystem.name,
+    warn: (message) => workspace.notify({ type: "warning", message }),
+  });
+}
+
+async function find(
+  session: Session,
+  { catalog, table }: { catalog: Catalog; table: string | undefined },
+): Promise<Finding> {
+  const { connection, driver: { dialect }, store, workspace: { settings } } = session;
+  const all = await foreignHistories(connection, {
+    catalog,
+    dialect,
+    table,
+    schemas: otherSchemas(settings),
+  });
+  if (table !== undefined && all.length === 0) {
+    throw new QopError("not-found", `there is no table ${table} with the columns of a tool that qop knows`, {
+      hint: "Check its name, and write it as schema.table if it lies in another schema.",
+    });
+  }
+  const foreign = all.find(concernsFiles) ?? all.find((each) => each.missing.length > 0) ?? all[0];
+  const known = { catalog, history: await store.read(), log: await store.log() };
+  const takeover = foreign
+    ? await planTakeover(foreign, known)
+    : { applied: new Map(), changed: [], missing: [] };
+  return { ...known, ...takeover, foreign };
+}
+
+function summaryOf(
+  { catalog, history, foreign, applied, missing }: Finding,
+): Omit<Adoption, "database" | "config"> {
+  const adopted = new Set([...applied.keys()].map((each) => each.id));
+  return {
+    layout: catalog.layout.name,
+    tool: foreign?.tool ?? null,
+    table: foreign?.table ?? null,
+    adopted: [...adopted],
+    pending: entriesOf(catalog, history)
+      .filter((entry) => entry.migration && !entry.applied && !adopted.has(entry.id))
+      .map((entry) => entry.id),
+    missing,
+  };
+}
+
+function caution({ foreign, missing, history }: Finding): string | undefined {
+  if (foreign && missing.length > 0) {
+    return `${foreign.table} lists ${
+      count(missing.length, "migration")
+    } without a file, which qop leaves out: ${some(missing)}`;
+  }
+  if (foreign || history.applied.size > 0) return undefined;
+  return "found no other tool's history, so `qop up` would run every migration. If this database is not new, " +
+    "name the tool's table with --table, or record what is applied with `qop force <id>`";
+}
+
+function queriesOf({ catalog, history, applied, changed }: Finding, records: Records): Query[] {
+  const operation = "adopt";
+  let pre: string | null = null;
+  const queries = catalog.migrations.flatMap((migration) => {
+    const claim = applied.get(migration);
+    const own = claim ? records.applied(migration, { operation, pre, at: claim.at }) : [];
+    if (claim || history.applied.has(migration.id)) pre = migration.id;
+    return own;
+  });
+  // The line shows that the history was taken over, even when every script in it has changed.
+  return [...queries, ...changed.map(({ id }) => records.logged(id, { operation }))];
+}

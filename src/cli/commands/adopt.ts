@@ -1,0 +1,88 @@
+import type { Adoption } from "../../adopt/adopt.ts";
+import { stat } from "../../files.ts";
+import { count, some } from "../../wording.ts";
+import type { Cli } from "../cli.ts";
+import { type AnyCommand, command, globalsOf, outputOption, yesOption } from "../options.ts";
+import { oneLine, printJson, stderr } from "../terminal.ts";
+
+const GOMIGRATE_FILES = [".gomigrate.yml", ".gomigrate.yaml"];
+
+/** `qop adopt`. */
+export function adoptCommand(cli: Cli): AnyCommand {
+  const { exampleUrl } = cli.subsystem ?? cli.invocation.subsystems[0] ?? {};
+  return command("adopt", {
+    summary: "Take over another tool's folder and history",
+    details: "It writes qop.toml and records what the old tool has applied. It runs no migration, " +
+      "leaves the old table as it is, and is safe to repeat.",
+    examples: [`adopt --dir db/migrations --url ${exampleUrl}`, "adopt --dry"],
+  })
+    .addOption(yesOption())
+    .option("--dry", "show what was found, and write nothing")
+    .option("--table <name>", "the old tool's table, when it has a name of your choosing")
+    .addOption(outputOption("json"))
+    .action(async ({ yes, dry, table, output }, invoked) => {
+      const writeConfig = await prepareNewConfig(invoked);
+      let asked = false;
+      const confirm = (adoption: Adoption) => {
+        asked = true;
+        show(adoption);
+        return yes || cli.ask(invoked, { text: "Adopt?" });
+      };
+      const adoption = await cli.withProject(
+        invoked,
+        (project) => project.adopt({ table, dry, writeConfig, confirm }),
+      );
+      if (!asked) show(adoption);
+      if (output === "json") printJson(adoption);
+      stderr.lines(dry ? "Nothing was changed." : asked ? conclusion(adoption) : "Nothing to do.");
+    });
+}
+
+/**
+ * The path of the config to write, when there is none. The command's options then become those of a
+ * project without one, completed from GoMigrate's file where neither a flag nor a variable speaks.
+ */
+async function prepareNewConfig(invoked: AnyCommand): Promise<string | undefined> {
+  const { environmentOf } = await import("../../config/overrides.ts");
+  const { newConfigPath } = await import("../../config/write_config.ts");
+  const { overrides } = globalsOf(invoked);
+  const env = await environmentOf(overrides);
+  const path = newConfigPath(overrides.config || env("QOP_PATH") || undefined);
+  if (stat(path)) return undefined;
+  invoked.setOptionValue("path", false);
+
+  const file = GOMIGRATE_FILES.find((each) => stat(each));
+  if (file === undefined) return path;
+  const { readGomigrate } = await import("../../adopt/gomigrate.ts");
+  stderr.lines(`Reading ${file}.`);
+  for (const [name, value] of Object.entries(readGomigrate(file))) {
+    const given = name in overrides || env(`QOP_${name.replace(/[A-Z]/g, "_$&").toUpperCase()}`);
+    if (!given) invoked.setOptionValue(name, value);
+  }
+  return path;
+}
+
+function show({ database, layout, tool, table, adopted, pending, config }: Adoption): void {
+  const ids = (all: readonly string[]) => all.length === 0 ? "none" : `${all.length} (${span(all)})`;
+  const facts = [
+    `Found in ${database}:`,
+    `  layout    ${layout}`,
+    `  history   ${tool === null ? "none" : `${tool}, in ${table}`}`,
+    `  to adopt  ${ids(adopted)}`,
+    `  pending   ${ids(pending)}`,
+    ...config
+      ? [`New ${config.path}:`, ...config.text.trimEnd().split("\n").map((line) => line && `  ${line}`)]
+      : [],
+  ];
+  stderr.lines(facts.map(oneLine).join("\n"));
+}
+
+function span(ids: readonly string[]): string {
+  return ids.length <= 5 ? some(ids) : `${ids[0]} … ${ids.at(-1)}`;
+}
+
+function conclusion({ adopted, pending, config }: Adoption): string {
+  const wrote = config ? ` and wrote ${oneLine(config.path)}` : "";
+  const next = pending.length > 0 ? ` \`qop up\` applies the ${count(pending.length, "pending one")}.` : "";
+  return `Adopted ${count(adopted.length, "migration")}${wrote}.${next}`;
+}
