@@ -93,7 +93,8 @@ function inside(directory: string, file: SyncedFile): SyncedFile {
   const path = join(directory, file.path);
   const way = relative(directory, path);
   if (
-    way !== "" && way.split(sep)[0] !== ".." && !isAbsolute(way) && /\.(sql|toml|conf)$/i.test(way) &&
+    way !== "" && way.split(sep)[0] !== ".." && !isAbsolute(way) &&
+    (file.differs !== undefined || /\.sql$/i.test(way)) &&
     !/[\\\0]/.test(file.path)
   ) {
     return { ...file, path };

@@ -1,0 +1,211 @@
+/** Killed, cut off, or stopped by a signal, at any moment. */
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import fc from "fast-check";
+import { QopError } from "../../src/mod.ts";
+import { createDatabase, eachDatabase, type TestDatabase } from "../support/databases.ts";
+import { testWith } from "../support/programs.ts";
+import { appliedIds, column, failure, Sandbox, table, until, userTables } from "../support/project.ts";
+import { startProxy } from "../support/proxy.ts";
+import { startMysql, startPostgres } from "../support/servers.ts";
+
+const SERVERS = { only: ["postgres", "mysql"] } as const;
+const moments = (count: number, max: number) =>
+  fc.sample(fc.noBias(fc.nat(max)), { seed: 4242, numRuns: count });
+
+/** Runs for ever, as far as a test is concerned. */
+const ENDLESS = {
+  postgres: "SELECT pg_sleep(600)",
+  mysql: "SELECT 1 FROM DUAL WHERE SLEEP(600)",
+  sqlite: "WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c) SELECT count(*) FROM c",
+};
+
+/** Migrations that each add two rows and, where DDL can roll back, a table. The first makes `runs`. */
+async function longPlan(db: TestDatabase, count: number) {
+  const sql = (id: number) =>
+    `INSERT INTO runs VALUES (${id}); ${
+      db.kind === "mysql" ? "" : table(`t${id}`).up
+    } INSERT INTO runs VALUES (${id});`;
+  const box = new Sandbox(db, { 0: "CREATE TABLE runs (id INTEGER);" });
+  await (await box.open()).up();
+  box.add(Object.fromEntries(Array.from({ length: count }, (_, index) => [index + 1, sql(index + 1)])));
+  return box;
+}
+
+/** Waits out whatever the server is still doing for a dead client, then compares history and schema. */
+async function assertConsistent(box: Sandbox, db: TestDatabase) {
+  await (await box.open({ waitForLock: 30 })).init();
+  const ids = (await appliedIds(db)).slice(1).map(Number);
+  assert.deepEqual(await column(db, "SELECT id FROM runs ORDER BY id"), ids.flatMap((id) => [id, id]));
+  assert.equal((await userTables(db)).length, db.kind === "mysql" ? 1 : ids.length + 1);
+  assert.equal((await db.query("SELECT id FROM __qop_log")).length, ids.length + 1);
+  return ids.length;
+}
+
+async function assertFinishes(box: Sandbox, db: TestDatabase, count: number) {
+  await (await box.open()).up();
+  assert.equal(await assertConsistent(box, db), count);
+}
+
+eachDatabase(
+  "after kill -9, history and schema agree, all that was reported is kept, and up finishes the job",
+  async (db) => {
+    using box = await longPlan(db, 300);
+    let cutShort = 0;
+    for (const delay of moments(8, 12)) {
+      const { child, done, said } = box.start("up --yes --verbose");
+      await said(/Applying|Nothing/);
+      await sleep(delay);
+      try {
+        child.kill("SIGKILL");
+      } catch { /* It had already finished. */ }
+      const reported = [...(await done).stderr.matchAll(/^Applied (\d+)/gm)].map((match) => Number(match[1]));
+      const applied = await assertConsistent(box, db);
+      assert.ok(reported.every((id) => id <= applied));
+      if (applied < 300) cutShort++;
+    }
+    assert.ok(cutShort > 0);
+    await assertFinishes(box, db, 300);
+  },
+);
+
+eachDatabase(
+  "nothing is reported as applied before it is durable, also when commits are shared",
+  async (db) => {
+    using box = await longPlan(db, 60);
+    const seen: unknown[] = [];
+    const { DatabaseSync } = await import("node:sqlite");
+    using reader = new DatabaseSync(db.path, { timeout: 10_000 });
+    const onEvent = (event) =>
+      event.type === "finished" &&
+      seen.push(reader.prepare("SELECT id FROM __qop_migrations WHERE id = ?").get(event.id)?.id);
+    const { migrations } = await (await box.open()).up({ onEvent });
+    assert.deepEqual([seen, seen.length], [migrations.map((each) => each.id), 60]);
+  },
+  { only: ["sqlite"] },
+);
+
+eachDatabase(
+  "after a connection drops at any byte, the error tells the truth and up finishes the job",
+  async (db) => {
+    using box = await longPlan(db, 150);
+    await using proxy = startProxy(db.url);
+    const project = await box.open({ url: proxy.url });
+    await project.status();
+    let before = 0;
+    const outcomes = new Set<string>();
+    for (const bytes of moments(30, 4000)) {
+      proxy.cutAt = Infinity;
+      const onEvent = (event) =>
+        event.type === "started" && (proxy.cutAt = Math.min(proxy.cutAt, proxy.bytes + bytes));
+      const error = await project.up({ onEvent }).then(() => undefined, (thrown) => thrown);
+      if (!error) break;
+      assert.ok(error instanceof QopError, error);
+      const unreported = await assertConsistent(box, db) - before - error.completed.length;
+      assert.ok(
+        unreported === 0 || (unreported === 1 && /cut off/.test(error.message)),
+        `${unreported}: ${error.message}`,
+      );
+      before += error.completed.length + unreported;
+      outcomes.add(error.message.replace(/\d+/, ""));
+    }
+    assert.ok(outcomes.size > 0);
+    await assertFinishes(box, db, 150);
+  },
+  SERVERS,
+);
+
+for (
+  const [kind, start, programs] of [["postgres", startPostgres, []], ["mysql", startMysql, [
+    "mariadbd",
+  ]]] as const
+) {
+  testWith(
+    [...programs],
+    `${kind}: after the server stops or crashes, up waits for it and finishes the job`,
+    async () => {
+      await using server = await start({
+        settings: kind === "postgres" ? { synchronous_commit: "on" } : { innodb_flush_log_at_trx_commit: 1 },
+      });
+      await using db = await createDatabase(kind, server);
+      using box = await longPlan(db, 400);
+      const project = await box.open({ wait: 60 });
+      for (const [index, skipped] of moments(kind === "postgres" ? 4 : 2, 20).entries()) {
+        let ended: Promise<void> | undefined;
+        let seen = 0;
+        const end = () => ended ??= index % 2 ? server.stop() : server.crash();
+        const result = await project.up({
+          onEvent: (event) => event.type === "started" && seen++ >= skipped && end(),
+        }).catch((error) => error);
+        await ended;
+        await db.disconnect();
+        await Promise.all([project.status(), sleep(50).then(() => server.start())]);
+        const applied = await assertConsistent(box, db);
+        assert.ok((result.completed ?? result.migrations).every(({ id }) => Number(id) <= applied));
+      }
+      assert.match(box.messages("waiting"), /Waiting up to 60 s/);
+      await assertFinishes(box, db, 400);
+    },
+  );
+}
+
+eachDatabase(
+  "SIGINT and SIGTERM stop the running statement, roll it back and keep what came before",
+  async (db) => {
+    using box = new Sandbox(db, { 1: table("a"), 2: `INSERT INTO a VALUES (1); ${ENDLESS[db.kind]};` });
+    for (const [signal, status] of [["SIGINT", 130], ["SIGTERM", 143]] as const) {
+      const { child, done, said } = box.start("up --yes --verbose");
+      await said(/sleep|RECURSIVE/i);
+      await sleep(100);
+      child.kill(signal);
+      const { code, stderr } = await done;
+      assert.deepEqual(
+        [code, /migration 2 was stopped and was rolled back/.test(stderr)],
+        [status, true],
+        stderr,
+      );
+      assert.deepEqual([await db.query("SELECT * FROM a"), await appliedIds(db)], [[], ["1"]]);
+      await (await box.open({ waitForLock: 0 })).init();
+    }
+  },
+  { only: Deno.build.os === "windows" ? [] : undefined },
+);
+
+eachDatabase(
+  "after a crash outside a transaction, the statement in doubt is named and a person decides",
+  async (db) => {
+    const script = (middle: string) => `${table("a").up} ${middle}; INSERT INTO a VALUES (1);`;
+    const slow = db.kind === "mysql" ? "SELECT SLEEP(2)" : ENDLESS[db.kind];
+    using box = new Sandbox(db, {
+      1: { up: script(slow), down: table("a").down, meta: "transaction = false" },
+    });
+    const project = await box.open();
+    for (const [interrupted, rows] of [["skip", [1]], ["retry", [1, 2]]] as const) {
+      box.write("id=1/up.sql", script(slow));
+      const { child, done, said } = box.start("up --yes --verbose");
+      await said(/sleep|RECURSIVE/i);
+      child.kill("SIGKILL");
+      await done;
+
+      assert.deepEqual((await failure(project.up(), "unfinished")).details, [slow]);
+      assert.equal((await project.status())[0].partial?.unknown, slow);
+      box.write("id=1/up.sql", script("INSERT INTO a VALUES (2)"));
+      await project.up({ interrupted });
+      assert.deepEqual(await column(db, "SELECT id FROM a ORDER BY id"), rows);
+      await project.down();
+    }
+    assert.ok((await project.log()).some((each) => each.operation === "skip-statement"));
+  },
+);
+
+eachDatabase("an AbortSignal stops a call, and so does closing the project", async (db) => {
+  using box = new Sandbox(db, { 1: table("a"), 2: `INSERT INTO a VALUES (1); ${ENDLESS[db.kind]};` });
+  const project = await box.open();
+  await failure(project.up({ signal: AbortSignal.abort() }), "aborted");
+  const stopped = failure(project.up(), "aborted");
+  await until(() => box.events.some((event) => event.type === "started" && event.id === "2"));
+  await sleep(50);
+  await project[Symbol.asyncDispose]();
+  assert.deepEqual((await stopped).completed.map((each) => each.id), ["1"]);
+  assert.deepEqual(await db.query("SELECT * FROM a"), []);
+}, SERVERS);
