@@ -1,6 +1,6 @@
 /** The settings that can come from several places, and the form that each must have. */
 import * as v from "valibot";
-import { LAYOUT_NAMES } from "../migrations/layout.ts";
+import { LAYOUT_NAMES, type LayoutName } from "../migrations/layout.ts";
 
 const text = v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty"));
 const SECONDS = "must be a number of seconds, from 0 to 2000000";
@@ -10,17 +10,43 @@ const PORT = "must be a whole number from 1 to 65535";
 const port = v.pipe(v.number(PORT), v.integer(PORT), v.minValue(1, PORT), v.maxValue(65535, PORT));
 
 /** A value that a file holds itself, or takes from the environment. */
-export const SOURCED = v.union([
+export type Sourced = { readonly static: string } | { readonly from_env: string };
+
+/** The form of a {@link Sourced}. A plain string is static. */
+export const SOURCED: v.GenericSchema<unknown, Sourced> = v.union([
   v.pipe(v.string(), v.transform((value) => ({ static: value }))),
   v.strictObject({ static: v.string() }),
   v.strictObject({ from_env: text }),
 ], 'must be { static = "..." } or { from_env = "NAME" }');
 
-/** See {@link SOURCED}. */
-export type Sourced = v.InferOutput<typeof SOURCED>;
+/** What one place says, by the keys of a config file. */
+export interface Values {
+  connection?: Sourced;
+  host?: string;
+  port?: number;
+  database?: string;
+  user?: string;
+  password?: Sourced;
+  schema?: string;
+  table_prefix?: string;
+  table?: string;
+  tables?: { readonly migrations: string; readonly log: string };
+  directory?: string;
+  layout?: LayoutName;
+  backup_dir?: string;
+  session?: string[];
+  timezone?: string;
+  timeout?: number;
+  lock_timeout?: number;
+  wait?: number;
+  wait_for_lock?: number;
+}
 
-/** By their keys in a config file. */
-export const FORMS = {
+/** The key of a setting. */
+export type Key = keyof Values;
+
+/** The form of each. */
+export const FORMS: { readonly [K in Key]: v.GenericSchema<unknown, Values[K]> } = {
   connection: SOURCED,
   host: text,
   port,
@@ -41,12 +67,6 @@ export const FORMS = {
   wait: seconds,
   wait_for_lock: seconds,
 };
-
-/** The key of a setting. */
-export type Key = keyof typeof FORMS;
-
-/** What one place says. */
-export type Values = { [K in Key]?: v.InferOutput<(typeof FORMS)[K]> };
 
 /** The settings of one place, with the way to tell a person where each came from. */
 export interface Layer {

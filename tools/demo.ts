@@ -1,0 +1,37 @@
+/** Runs `examples/shop` through the real command line, on a SQLite file that is removed afterwards. */
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const folder = Deno.makeTempDirSync({ prefix: "qop-demo-" });
+
+/** Each command, and the exit status that it should have. */
+const TOUR: readonly (readonly [string, number])[] = [
+  ["up --yes", 0],
+  ["list", 0],
+  ["down --yes", 0],
+  ["verify", 5],
+];
+
+try {
+  for (const [command, expected] of TOUR) {
+    console.log(`\n$ qop ${command}`);
+    const { code } = await new Deno.Command(Deno.execPath(), {
+      args: [
+        "run",
+        "-A",
+        join(root, "main.ts"),
+        ...command.split(" "),
+        "--url",
+        `sqlite:${join(folder, "shop.db")}`,
+      ],
+      cwd: join(root, "examples", "shop"),
+    }).spawn().status;
+    if (code !== expected) throw new Error(`qop ${command} exited with ${code}, not ${expected}`);
+  }
+  console.log(
+    "\nThe last down ran without an error, yet left a different schema. verify caught it, and exited with 5.",
+  );
+} finally {
+  Deno.removeSync(folder, { recursive: true });
+}
