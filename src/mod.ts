@@ -20,6 +20,7 @@ export function open(options: OpenOptions = {}): Promise<Project> {
 }
 
 export { type ErrorCode, type Location, QopError, type ServerMessage } from "./errors.ts";
+export type { Adoption, AdoptOptions } from "./adopt/adopt.ts";
 export type { BackupFile, CreatedBackup, RestorePlan, RestoreReport } from "./backups/mod.ts";
 export type { Impact } from "./checks/impact.ts";
 export type { ExplainedSetting } from "./config/explain.ts";

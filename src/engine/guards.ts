@@ -39,9 +39,13 @@ export async function editsOf(entries: readonly Entry[], session: Session): Prom
 /** Refuses to run a team's history again on a database that another tool has already migrated. */
 export async function refuseForeignHistory(entries: readonly Entry[], session: Session): Promise<void> {
   if (entries.some((entry) => entry.applied ?? entry.progress) || await session.store.wasUsed()) return;
-  const { findForeignHistory } = await import("../adopt/foreign.ts");
+  const { findForeignHistory, otherSchemas } = await import("../adopt/foreign.ts");
   const catalog = session.workspace.catalog();
-  const foreign = await findForeignHistory(session.connection, { catalog, dialect: session.driver.dialect });
+  const foreign = await findForeignHistory(session.connection, {
+    catalog,
+    dialect: session.driver.dialect,
+    schemas: otherSchemas(session.workspace.settings),
+  });
   if (!foreign) return;
   throw new QopError(
     "foreign-history",

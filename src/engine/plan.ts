@@ -101,6 +101,11 @@ export function planApply(entries: readonly Entry[], id: string): Plan {
 /** Applied migrations, newest first. Refuses the whole plan if it reaches a locked one. */
 export function planDown(entries: readonly Entry[], request: DownRequest = {}): Plan {
   const applied = entries.filter((entry) => entry.applied && !entry.repeatable).reverse();
+  if (entries.length > 0 && entries.every((entry) => entry.repeatable)) {
+    throw new QopError("unsupported", "there are only repeatable scripts here, and those have no down", {
+      hint: "Nothing was reverted. Change a script, and `qop up` runs it again.",
+    });
+  }
   const chosen = request.only !== undefined
     ? [findApplied(entries, request.only)]
     : request.to !== undefined

@@ -44,8 +44,11 @@ export async function stepsOf(plan: Plan, session: Session, options: StepOptions
   return plan.moves.map((move): Step => {
     const { entry, direction } = move;
     const script = direction === "up" ? move.migration.up() : downOf(move, stored);
-    // The down is stored with the up, so one that cannot be read must stop the plan now.
-    if (direction === "up") [move.migration, ...move.covers].forEach((each) => each.down());
+    // A down is stored with its up, so one that cannot be read or stored must stop the plan now.
+    const recorded = direction === "up" ? [move.migration, ...move.covers] : [];
+    for (const each of [script, ...recorded.map((migration) => migration.down())]) {
+      if (each) session.connection.checkSize?.(each);
+    }
     const program = session.compile(script);
     const progress = entry.progress?.direction === direction ? entry.progress : undefined;
     const skipped = progress?.running && options.interrupted === "skip" ? progress.running : undefined;

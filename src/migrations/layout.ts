@@ -52,6 +52,8 @@ export interface Layout {
   readonly hasDowns: boolean;
   /** Whether it has a place for a comment and a lock. Without one, `files` drops the comment and refuses the lock. */
   readonly hasMetadata?: boolean;
+  /** Whether each migration is a folder of its own. */
+  readonly hasFolders?: boolean;
   /** Whether something in a folder is a migration of this layout. It may look inside. */
   recognises(item: Item): boolean;
   /** In any order, except that repeatables come in the order they run. Throws on a near miss. */

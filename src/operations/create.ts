@@ -33,6 +33,10 @@ export function create(workspace: Workspace, options: CreateOptions): Created {
   const name = options.name ?? null;
   if (name !== null) refuseName(name, migrations);
 
+  if (options.comment !== undefined && !layout.hasMetadata) {
+    workspace.notify({ type: "warning", message: `the ${layout.name} layout has no place for a comment` });
+  }
+
   const now = new Date();
   const comment = options.comment ??
     `Created by ${userName()} at ${now.toISOString().slice(0, 19).replace("T", " ")} UTC`;
@@ -47,7 +51,7 @@ export function create(workspace: Workspace, options: CreateOptions): Created {
   for (const taken = [...migrations];;) {
     const id = layout.nextId(taken, { now, name });
     const files = layout.files({ ...draft, id }, migrations);
-    const path = writeNew(directory, files);
+    const path = writeNew(directory, files, { asFolder: layout.hasFolders ?? false });
     if (path !== undefined) return { id, path, files: files.map((file) => join(directory, file.path)) };
     if (taken.some((each) => each.id === id)) {
       throw new QopError("exists", `${join(directory, files[0]?.path ?? "")} already exists`);
@@ -78,14 +82,15 @@ function refuseName(name: string, migrations: readonly Migration[]): void {
 }
 
 /** Returns the migration's path, or undefined when another process has just taken it. */
-function writeNew(directory: string, files: readonly DraftFile[]): string | undefined {
+function writeNew(
+  directory: string,
+  files: readonly DraftFile[],
+  { asFolder }: { asFolder: boolean },
+): string | undefined {
   const paths = files.map((file) => join(directory, file.path));
   const [first = directory] = paths;
-  const folder = dirname(first);
-  const ownsFolder = folder !== join(directory) && paths.every((path) => dirname(path) === folder) &&
-    !/\d/.test(first.slice(folder.length));
   try {
-    if (ownsFolder) return writeFolder(folder, files);
+    if (asFolder) return writeFolder(dirname(first), files);
     for (const [index, path] of paths.entries()) {
       Deno.mkdirSync(dirname(path), { recursive: true });
       Deno.writeTextFileSync(path, files[index]?.text ?? "", { createNew: true });

@@ -77,7 +77,7 @@ function versionedFiles(
     id,
     name: local?.name ?? applied?.name ?? null,
     comment: applied?.comment ?? local?.comment ?? null,
-    locked: (applied?.locked ?? false) || (local?.locked ?? false),
+    locked: Boolean(layout.hasMetadata && (applied?.locked || local?.locked)),
     up: withFlags(stored.up, local?.up),
     down: stored.down ? withFlags(stored.down, local?.down) : local?.down,
   };

@@ -45,6 +45,14 @@ export function canonical(text: string): string {
   return lines.slice(0, end);
 }
 
+/** For a line that was rejected: what a copy from a web page or a terminal left in it, if anything. */
+export function pastingFault(line: string): string | undefined {
+  if (line.startsWith("```")) return "That line is a Markdown fence. Remove it.";
+  const code = /[^\P{Zs} ]|[^\P{Cc}\t\r]|[\u200b\ufeff]/u.exec(line)?.[0].codePointAt(0);
+  if (code === undefined) return undefined;
+  return `That line holds the invisible character U+${code.toString(16).toUpperCase().padStart(4, "0")}.`;
+}
+
 /** In a file with mixed endings a carriage return may be data, as in a dump, so those stay. */
 function unixLines(text: string): string {
   if (!text.includes("\r")) return text;

@@ -124,6 +124,8 @@ export interface Connection extends AsyncDisposable {
   query(query: Query): Promise<Row[]>;
   /** The column names of those of the tables that exist in `schema`, by default the history's. */
   columns(tables: readonly string[], schema?: string): Promise<Map<string, string[]>>;
+  /** Throws if a script is too large for this server to run or to store. */
+  checkSize?(script: { readonly file: string; readonly text: string }): void;
   /** Whether another deployer holds the lock. Writes nothing. */
   isLocked(): Promise<boolean>;
   /** Takes the deployer lock without waiting. It cannot outlive the process. */

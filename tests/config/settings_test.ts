@@ -143,3 +143,9 @@ eachDatabase("a server can be named in parts", async (db) => {
   })).up();
   assert.deepEqual(await userTables(db), ["a"]);
 }, { only: ["postgres", "mysql"] });
+
+Deno.test("a config pasted from a web page is refused with the cause", async () => {
+  const hint = async (text: string) => (await failure(settingsOf(text), "config")).hint;
+  assert.match(String(await hint(`timeout\u00a0= 3\n${POSTGRES}`)), /U\+00A0/);
+  assert.match(String(await hint(`\`\`\`toml\n${POSTGRES}`)), /Markdown fence/);
+});

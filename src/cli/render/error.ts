@@ -1,6 +1,7 @@
 /** An error, as in the manual: what happened, where, what the server said, and what to do. */
 import type { Location, QopError, ServerMessage } from "../../errors.ts";
 import { hidePasswords } from "../../redact.ts";
+import { pastingFault } from "../../sql/text.ts";
 import { oneLine, printable, stderr, type Style } from "../terminal.ts";
 
 /** Prints an error for people. */
@@ -61,11 +62,8 @@ async function locationLines({ file, line, column, excerpt, caret = 0 }: Locatio
   const shown = (text: string) => safe(text).replaceAll("\t", "    ");
   const gutter = (label: string) => stderr.paint("dim", `${label.padStart(String(line).length)} |`);
   const indent = " ".repeat(widthOf(shown(excerpt.slice(0, caret))));
-  return [
-    place,
-    `${gutter(String(line))} ${shown(excerpt)}`,
-    `${gutter("")} ${indent}${stderr.paint("red", "^")}`,
-  ];
+  const pointer = [`${indent}${stderr.paint("red", "^")}`, pastingFault(excerpt)].filter(Boolean).join(" ");
+  return [place, `${gutter(String(line))} ${shown(excerpt)}`, `${gutter("")} ${pointer}`];
 }
 
 function serverLines({ message, code, detail, hint, context }: ServerMessage): string[] {

@@ -24,6 +24,7 @@ import { readFlatToml } from "../toml_file.ts";
 export const diesel: Layout = {
   name: "diesel",
   hasDowns: true,
+  hasFolders: true,
   recognises: (item) => /^\d.*_/.test(item.name) && holds(item, "up.sql"),
   read: (folder) =>
     migrationFolders(folder, { script: "up.sql", expected: "<version>_<name>/up.sql" }).map(migration),

@@ -14,6 +14,7 @@ const SCRIPT = "migration.sql";
 export const prisma: Layout = {
   name: "prisma",
   hasDowns: false,
+  hasFolders: true,
   recognises: (item) => item.name === "migration_lock.toml" || holds(item, SCRIPT),
   read: (folder) =>
     migrationFolders(folder, { script: SCRIPT, expected: `<time>_<name>/${SCRIPT}` }).map(migration),

@@ -18,6 +18,7 @@ const COPY = /( copy( \d+)?| \(\d+\)| \(copy\)|\.bak|\.orig|\.old|~|\s)$/i;
 export const qop: Layout = {
   name: "qop",
   hasDowns: true,
+  hasFolders: true,
   hasMetadata: true,
   recognises: (item) => item.kind !== "file" && NAMING.start.test(item.name),
   read: (folder) => folder.items.flatMap((item) => readItem(item, folder)),

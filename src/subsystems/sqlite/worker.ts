@@ -37,6 +37,17 @@ export function serve(Database: typeof DatabaseSync, extend: (database: Database
   let database: DatabaseSync | undefined;
   let stop: Int32Array | undefined;
 
+  // An integer is a number where that is exact, and otherwise its digits.
+  const narrowed = (row: Record<string, unknown>) => {
+    for (const name in row) {
+      const value = row[name];
+      if (typeof value === "bigint") {
+        row[name] = Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+      }
+    }
+    return row;
+  };
+
   scope.onmessage = ({ data: request }) => {
     let rows: Row[] = [];
     let index = 0;
@@ -54,7 +65,8 @@ export function serve(Database: typeof DatabaseSync, extend: (database: Database
             if (elapsed !== undefined) values[elapsed] = Math.round(performance.now() - began);
             const statement = prepared.get(sql) ?? database.prepare(sql);
             if (sql.startsWith("INSERT")) prepared.set(sql, statement);
-            rows = statement.all(...values);
+            statement.setReadBigInts(true);
+            rows = statement.all(...values).map(narrowed);
           }
           index++;
         }
