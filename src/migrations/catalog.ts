@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { QopError } from "../errors.ts";
 import { stat } from "../files.ts";
 import { once } from "../once.ts";
+import { compareText } from "./ids.ts";
 import type { Folder, Layout, LayoutName } from "./layout.ts";
 import { qop } from "./layouts/qop.ts";
 import { intact, list, realPath, walk } from "./listing.ts";
@@ -95,8 +96,12 @@ function ordered(migrations: readonly Migration[], layout: Layout): Migration[] 
     if (other) throw duplicate(identity, [other.path, migration.path]);
     seen.set(key, migration);
   }
+  // Text order is cheap and nearly right, which leaves the layout's own little to do.
+  const versions = migrations.filter((each) => each.kind !== "repeatable")
+    .sort((a, b) => compareText(a.id, b.id))
+    .sort((a, b) => layout.compare(a.id, b.id));
   return [
-    ...migrations.filter((each) => each.kind !== "repeatable").sort((a, b) => layout.compare(a.id, b.id)),
+    ...versions,
     ...migrations.filter((each) => each.kind === "repeatable"),
   ];
 }
