@@ -88,6 +88,11 @@ export async function adopt(workspace: Workspace, options: AdoptOptions): Promis
 
 /** The files as later commands will see them: `repeatable/` lies beside the config, once there is one. */
 function catalogBeside(path: string, workspace: Workspace): Catalog {
+  if (!workspace.settings.subsystem) {
+    throw new QopError("usage", "adopt needs the old tool's folder and its database", {
+      hint: "Pass --dir and --url.",
+    });
+  }
   return readCatalog({
     directory: workspace.folder(),
     layout: workspace.settings.layout,
