@@ -120,18 +120,19 @@ export class Wire implements AsyncDisposable {
     start: (done: (error: Error | null, value: T) => void) => void,
     statement?: Statement,
   ): Promise<T> {
-    const { promise, resolve, reject } = Promise.withResolvers<T>();
-    this.#waiting.add(reject);
+    let giveUp: (error: Error) => void = () => {};
     try {
-      if (this.#closed) throw new Error("the connection is closed");
-      start((error, value) => error ? reject(error) : resolve(value));
-      return await promise;
+      return await new Promise<T>((resolve, reject) => {
+        if (this.#closed) throw new Error("the connection is closed");
+        this.#waiting.add(giveUp = reject);
+        start((error, value) => error ? reject(error) : resolve(value));
+      });
     } catch (error) {
       const failure = failureOf(error, statement);
       if (failure.facts.outcome === "unknown") this.abandon();
       throw failure;
     } finally {
-      this.#waiting.delete(reject);
+      this.#waiting.delete(giveUp);
     }
   }
 }
