@@ -11,6 +11,7 @@ const MODES = ["READ", "ONLY", "WRITE", "WITH", "CONSISTENT", "SNAPSHOT", ","];
 
 /** The piece as one statement, or as two if it sets `autocommit` among other variables. */
 export function statementsOf(piece: Piece): Statement | Statement[] {
+  if (selectsIntoVariables(piece)) return statementOf(piece, "session");
   if (NEVER_COMMITS.includes(piece.verb)) return statementOf(piece, "ordinary");
   const words = piece.words();
   if (!words.take("SET")) return statementOf(piece, meaningOf(piece, words));
@@ -20,6 +21,11 @@ export function statementsOf(piece: Piece): Statement | Statement[] {
   // SET TRANSACTION does not commit, but fails in a transaction.
   if (words.takeAny("PASSWORD", "DEFAULT", "TRANSACTION")) return statementOf(piece, "standalone");
   return settingStatements(piece);
+}
+
+/** Like a `SET`, it must run again when a migration resumes, or its variables would be NULL. */
+function selectsIntoVariables(piece: Piece): boolean {
+  return piece.verb === "SELECT" && piece.words().seek("INTO", "@");
 }
 
 function meaningOf(piece: Piece, words: Words): Meaning | Role {

@@ -59,8 +59,12 @@ export class ScriptSession implements AsyncDisposable {
       if (reusable) await wire.reset();
       await wire.send(prelude(options));
       if (reusable) await wire.send(`USE ${quote(this.#database)}`);
-      for (const statement of options.session) await wire.send(statement);
-      if (options.session.length > 0) await wire.send("SET character_set_client = utf8mb4, autocommit = 1");
+      for (const text of options.session) {
+        await wire.send(text);
+        const repair = keepingUtf8({ text, role: "session" });
+        if (repair) await wire.send(repair);
+      }
+      if (options.session.length > 0) await wire.send("SET autocommit = 1");
       await this.#lock?.share(wire);
       if (reusable) return reusable;
       const { id } = await wire.row("SELECT CONNECTION_ID() AS id LIMIT 1");

@@ -37,8 +37,8 @@ export function leavesSessionAlone({ text }: Statement): boolean {
 }
 
 /** Whether a statement may change the role, which a reset leaves as it is. */
-export function maySetRole({ text }: Statement): boolean {
-  return /\bSET\s+ROLE\b/i.test(text);
+export function maySetRole({ text, role }: Statement): boolean {
+  return (role === "session" ? /\bROLE\b/i : /\bSET\s+ROLE\b/i).test(text);
 }
 
 /** The statement that gives a session the roles that it has now. */
@@ -49,11 +49,13 @@ export async function roleNow(wire: Wire, { mariadb }: { mariadb: boolean }): Pr
 }
 
 /** What must follow a statement. A script has been decoded, so the server receives UTF-8 whatever it says. */
-export function keepingUtf8({ text, role }: Statement): string | undefined {
+export function keepingUtf8({ text, role }: Pick<Statement, "text" | "role">): string | undefined {
   if (role !== "session" && !/^SET\b/i.test(text)) return undefined;
   const exchange = "SET character_set_client = utf8mb4, character_set_results = utf8mb4";
-  if (/\b(NAMES|CHARSET|CHARACTER\s+SET)\s+(?!['"`]?utf8mb4)/i.test(text)) {
-    return `${exchange}, character_set_connection = utf8mb4`;
+  if (/\b(NAMES|CHARSET|CHAR(ACTER)?\s+SET)\b/i.test(text)) {
+    // Literals are converted to the connection's character set. A collation of utf8mb4 loses nothing, and stays.
+    return `${exchange}, collation_connection = ` +
+      "IF(@@character_set_connection = 'utf8mb4', @@collation_connection, COLLATION(_utf8mb4 'a'))";
   }
   return /character_set_(client|results)/i.test(text) ? exchange : undefined;
 }

@@ -2,6 +2,7 @@
 import type { Statement } from "../../sql/statement.ts";
 import { DatabaseFailure } from "../failure.ts";
 import type { Stepper, Unit } from "../subsystem.ts";
+import { dialect } from "./dialect.ts";
 import type { ScriptSession } from "./script_session.ts";
 import { headOf, partlyUndone, tracesOf } from "./traces.ts";
 import { commitUnit } from "./transaction.ts";
@@ -44,12 +45,8 @@ export class MysqlStepper implements Stepper {
     if (!locks) return await commitUnit(session, unit, {});
     // START TRANSACTION would drop the locks, and under them only locked tables can be written.
     const own = new Set(unit.record().flatMap(({ parts }) => QUALIFIED_NAME.exec(parts[0] ?? "") ?? []));
-    const widened = locks.text.replace(
-      /\bTABLES?\b/i,
-      (word) => word + [...own].map((name) => ` ${name} WRITE,`).join(""),
-    );
     this.#failed = true;
-    await commitUnit(session, unit, { opening: ["SET autocommit = 0", widened] });
+    await commitUnit(session, unit, { opening: ["SET autocommit = 0", alsoLocking(locks, [...own])] });
     await session.send("SET autocommit = 1");
     // It has committed, so from here on a failure must not look like a rollback.
     await session.send(locks.text).catch((error: DatabaseFailure) => {
@@ -63,4 +60,11 @@ export class MysqlStepper implements Stepper {
     if (this.#failed) await this.#session[Symbol.asyncDispose]();
     else if (this.#tableLocks) await this.#session.wire.attempt("UNLOCK TABLES");
   }
+}
+
+/** A `LOCK TABLES` that also takes these tables for writing. */
+function alsoLocking({ text }: Statement, tables: readonly string[]): string {
+  const [, keyword] = dialect.tokens(text);
+  const at = keyword ? keyword.start + keyword.text.length : text.length;
+  return text.slice(0, at) + tables.map((name) => ` ${name} WRITE,`).join("") + text.slice(at);
 }
