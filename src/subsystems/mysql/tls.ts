@@ -49,10 +49,12 @@ export function enforceMode(connection: Connection, { host, tls: { mode } }: Add
 function readPem(option: string, path: string | undefined): string | undefined {
   if (path === undefined) return undefined;
   const text = onFile(`read the ${option} file`, path, () => Deno.readTextFileSync(path));
-  if (!text.includes("-----BEGIN ")) {
-    throw new QopError("config", `the ${option} file ${path} is not in PEM form`);
+  // Deno would connect without a client certificate that it cannot find in its file.
+  const kind = option === "ssl-key" ? "private key" : "certificate";
+  if (!new RegExp(`-----BEGIN [A-Z ]*${kind.toUpperCase()}-----`).test(text)) {
+    throw new QopError("config", `the ${option} file ${path} holds no ${kind} in PEM form`);
   }
-  if (/ENCRYPTED/.test(text)) {
+  if (option === "ssl-key" && /ENCRYPTED/.test(text)) {
     throw new QopError("config", `the ${option} file ${path} is encrypted`, {
       hint: "Decrypt it with `openssl pkey`.",
     });
