@@ -28,7 +28,7 @@ export function decode(bytes: Uint8Array, file: string): string {
   try {
     text = (encoding === "utf-8" ? UTF8 : new TextDecoder(encoding, { fatal: true })).decode(bytes);
   } catch {
-    const valid = validPrefix(bytes, encoding);
+    const valid = unixLines(validPrefix(bytes, encoding));
     throw notText(`is not valid ${encoding.toUpperCase()}`, { file, text: valid }, valid.length);
   }
   const zero = text.indexOf("\0");
