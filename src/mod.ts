@@ -22,7 +22,10 @@ export function open(options: OpenOptions = {}): Promise<Project> {
 export { type ErrorCode, type Location, QopError, type ServerMessage } from "./errors.ts";
 export type { Adoption, AdoptOptions } from "./adopt/adopt.ts";
 export type { BackupFile, CreatedBackup, RestorePlan, RestoreReport } from "./backups/mod.ts";
+export type { Difference } from "./checks/compare.ts";
+export type { Drift } from "./checks/drift.ts";
 export type { Impact } from "./checks/impact.ts";
+export type { Verdict, Verification, VerifyOptions } from "./checks/verify.ts";
 export type { ExplainedSetting } from "./config/explain.ts";
 export type { State } from "./engine/entries.ts";
 export type { Outcome, ProgressEvent } from "./events.ts";
@@ -42,3 +45,4 @@ export type {
 export type { MigrationStatus, PendingScript } from "./operations/status.ts";
 export type { SyncOptions } from "./operations/sync.ts";
 export type { CallOptions, OpenOptions, Project } from "./project.ts";
+export type { SchemaObject } from "./subsystems/schema.ts";

@@ -1,6 +1,8 @@
 /** The library's one object. Each operation is loaded on first use, so that a quick command starts quickly. */
 import type { Adoption, AdoptOptions } from "./adopt/adopt.ts";
 import type { BackupFile, CreatedBackup, RestoreReport } from "./backups/mod.ts";
+import type { Drift } from "./checks/drift.ts";
+import type { Verification, VerifyOptions } from "./checks/verify.ts";
 import type { ExplainedSetting } from "./config/explain.ts";
 import type { Overrides } from "./config/overrides.ts";
 import { resolveSettings, type Settings } from "./config/settings.ts";
@@ -17,6 +19,7 @@ import type { DownOptions, RedoOptions, RunReport, UpOptions } from "./operation
 import type { MigrationStatus, PendingScript } from "./operations/status.ts";
 import type { SyncOptions } from "./operations/sync.ts";
 import { DatabaseFailure } from "./subsystems/failure.ts";
+import type { SchemaObject } from "./subsystems/schema.ts";
 import type { Subsystem } from "./subsystems/subsystem.ts";
 
 /** What every call takes. Given to `open`, it holds for all the project's calls. */
@@ -150,6 +153,24 @@ export class Project implements AsyncDisposable {
   /** Gives pending migrations new ids when any is out of order. */
   fix(options: CallOptions = {}): Promise<Renumbering[]> {
     return this.#call(options, async (workspace) => (await import("./operations/fix.ts")).fix(workspace));
+  }
+
+  /** The database's objects, in a stable order. */
+  schema(options: CallOptions = {}): Promise<SchemaObject[]> {
+    return this.#call(options, async (workspace) => (await import("./checks/schema.ts")).schema(workspace));
+  }
+
+  /** Replays the migrations in a scratch database, and judges each one's down. */
+  verify(options: VerifyOptions & CallOptions = {}): Promise<Verification> {
+    return this.#call(
+      options,
+      async (workspace) => (await import("./checks/verify.ts")).verify(workspace, options),
+    );
+  }
+
+  /** How the database's schema differs from what its applied migrations produce. */
+  drift(options: CallOptions = {}): Promise<Drift> {
+    return this.#call(options, async (workspace) => (await import("./checks/drift.ts")).drift(workspace));
   }
 
   /** Records what another tool has applied, without running anything. */

@@ -19,6 +19,11 @@ import { sqlx } from "./tools/sqlx.ts";
 /** dbmate is last, since its one column is also in most of the others' tables. */
 const TOOLS = [golangMigrate, goose, sqlx, diesel, prisma, flyway, oapth, sqlMigration, dbmate];
 
+/** The tables in which the tools that use a layout keep their history. */
+export function historyTablesOf(layout: Catalog["layout"]): string[] {
+  return TOOLS.filter((tool) => tool.layout === layout.name).flatMap((tool) => tool.tables);
+}
+
 /** One tool's table, beside the files. */
 export interface ForeignHistory extends Matching {
   readonly tool: string;

@@ -1,8 +1,9 @@
 /** What a rehearsed migration would do to the database. */
 import { writtenText } from "../engine/expand.ts";
 import type { Program } from "../engine/program.ts";
-import type { Measurement } from "../subsystems/rehearsal.ts";
+import type { DataLoss, Measurement, Rewrite, TableLock } from "../subsystems/rehearsal.ts";
 import { summary } from "../wording.ts";
+import { type Hazard, HAZARDS } from "./hazards.ts";
 
 /** One statement of a rehearsal. */
 export interface StatementImpact {
@@ -12,25 +13,36 @@ export interface StatementImpact {
   /** Why it was not run, or null when it was. */
   readonly leftOut: string | null;
   readonly durationMs: number;
+  /** Rows inserted, updated or deleted. */
   readonly rows: number;
+  readonly locks: readonly TableLock[];
+  readonly rewrites: readonly Rewrite[];
+  readonly losses: readonly DataLoss[];
+  readonly hazards: readonly Hazard[];
 }
 
 /** One migration of a rehearsal. */
 export interface Impact {
   readonly file: string;
+  /** Those of all its statements. */
+  readonly hazards: readonly Hazard[];
   readonly statements: readonly StatementImpact[];
 }
 
 /** The measurements of a program's statements, placed in its file. */
 export function impactOf(measurements: readonly Measurement[], program: Program): Impact {
-  return {
-    file: program.script.file,
-    statements: measurements.map(({ statement, leftOut, durationMs, rows }) => ({
-      line: program.locate(statement).line,
-      sql: summary(writtenText(statement)),
-      leftOut: leftOut ?? null,
-      durationMs: Math.round(durationMs),
-      rows,
-    })),
-  };
+  const { file, text, firstLine = 1 } = program.script;
+  let [line, counted] = [firstLine, 0];
+  const statements = measurements.map((measurement): StatementImpact => {
+    const { statement, leftOut = null, durationMs, rows, locks = [], rewrites = [], losses = [] } =
+      measurement;
+    // Counted on from the statement before, since a dump has very many.
+    for (; counted < statement.start; counted++) if (text[counted] === "\n") line++;
+    const present = [losses.length > 0, rewrites.length > 0, locks.some((lock) => lock.prolonged)];
+    const sql = summary(writtenText(statement));
+    const hazards = HAZARDS.filter((_, index) => present[index]);
+    return { line, sql, leftOut, durationMs: Math.round(durationMs), rows, locks, rewrites, losses, hazards };
+  });
+  const hazards = HAZARDS.filter((hazard) => statements.some((each) => each.hazards.includes(hazard)));
+  return { file, hazards, statements };
 }

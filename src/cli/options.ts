@@ -50,6 +50,11 @@ export function outputOption<const Format extends string>(...others: readonly Fo
   );
 }
 
+/** `--scratch-url`. */
+export function scratchOption() {
+  return new Option("--scratch-url <url>", "make the scratch database on this server, not on the target's");
+}
+
 /** Parses an option's value. */
 export function wholeNumber(text: string): number {
   if (/^\d{1,15}$/.test(text)) return Number(text);
@@ -93,7 +98,7 @@ export function globalOptions(): Option[] {
 
 const OVERRIDES: readonly string[] = [
   ...["url", "dir", "layout", "host", "port", "database", "user", "schema", "tablePrefix", "timezone"],
-  ...["envFile", "backupDir", "wait", "waitForLock", "lockTimeout", "timeout"],
+  ...["envFile", "scratchUrl", "backupDir", "wait", "waitForLock", "lockTimeout", "timeout"],
 ];
 
 /** The global options as given. */

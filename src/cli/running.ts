@@ -1,4 +1,5 @@
 /** What `up`, `down`, `redo` and `apply` share: their options, the confirmation and the report. */
+import { type Hazard, HAZARDS } from "../checks/hazards.ts";
 import { QopError } from "../errors.ts";
 import type { PlannedMigration, RunOptions, RunReport } from "../operations/migrate.ts";
 import type { Project } from "../project.ts";
@@ -15,11 +16,12 @@ import {
   yesOption,
 } from "./options.ts";
 import { printScripts } from "./render/script.ts";
-import { oneLine, printJson, stderr } from "./terminal.ts";
+import { oneLine, printJson, stderr, stdout } from "./terminal.ts";
 
 /** The options of {@link runCommand}, as parsed. */
 interface RunFlags {
   readonly dry?: boolean;
+  readonly failOn?: readonly Hazard[];
   readonly diff?: boolean;
   readonly yes?: boolean;
   readonly interrupted?: RunOptions["interrupted"];
@@ -32,6 +34,10 @@ export function runCommand(name: string, about: About) {
     .addOption(yesOption())
     .option("-d, --diff", "show the SQL before asking")
     .option("--dry", "rehearse the plan, report its impact, and undo it")
+    .addOption(
+      new Option("--fail-on <hazards>", "with --dry, exit with 5 on any of these, separated by commas")
+        .choices(HAZARDS).argParser(hazards),
+    )
     .option(
       "-t, --timeout <seconds>",
       "limit each statement; on SQLite, the wait for a busy database",
@@ -62,7 +68,12 @@ export async function runAndReport(
   { cli, invoked, flags }: { cli: Cli; invoked: AnyCommand; flags: RunFlags },
   start: (project: Project, options: RunOptions) => Promise<RunReport>,
 ): Promise<void> {
-  const { dry, diff, yes, interrupted, output } = flags;
+  const { dry, diff, yes, interrupted, output, failOn = [] } = flags;
+  if (!dry && (failOn.length > 0 || output === "markdown")) {
+    throw new QopError("usage", `${failOn.length > 0 ? "--fail-on" : "-o markdown"} is for a rehearsal`, {
+      hint: "Nothing was changed. Add --dry.",
+    });
+  }
   const confirm = async (plan: readonly PlannedMigration[], database: string) => {
     const showSql = () => printScripts(stderr, plan);
     stderr.lines(`${dry ? "Rehearsal" : "Plan"} for ${oneLine(database)}:`, plan.map(planLine).join("\n"));
@@ -71,7 +82,7 @@ export async function runAndReport(
   };
   if (dry) {
     stderr.lines(
-      "A rehearsal runs the SQL for real and undoes it. Until it ends, it holds the locks that the SQL takes.",
+      "A rehearsal runs the SQL for real and undoes it. Until it ends, it holds the real locks that the SQL takes.",
     );
   }
   const options = {
@@ -83,8 +94,27 @@ export async function runAndReport(
   const report = await cli.withProject(invoked, (project) => start(project, options));
 
   if (output === "json") printJson(report);
-  else if (report.dry) (await import("./render/impact.ts")).printImpact(report);
+  else if (output === "markdown") {
+    stdout.lines((await import("./render/impact.ts")).impactMarkdown(report, failOn));
+  } else if (report.dry) (await import("./render/impact.ts")).printImpact(report);
   stderr.lines(conclusion(report));
+  const found = failOn.filter((hazard) =>
+    report.migrations.some((each) => each.impact?.hazards.includes(hazard))
+  );
+  if (found.length === 0) return;
+  stderr.lines(stderr.paint("red", `Failed on ${found.join(" and ")}.`));
+  cli.reportFinding();
+}
+
+function hazards(text: string, earlier: readonly Hazard[] = []): Hazard[] {
+  const named = text.split(",").map((name) => {
+    const hazard = HAZARDS.find((each) => each === name.trim());
+    if (hazard) return hazard;
+    throw new QopError("usage", `--fail-on does not know "${name}"`, {
+      hint: `It takes ${HAZARDS.join(", ")}.`,
+    });
+  });
+  return [...new Set([...earlier, ...named])];
 }
 
 function planLine({ id, name, comment, direction, transaction, resumesAt }: PlannedMigration): string {

@@ -5,19 +5,24 @@ import { VERSION } from "../version.ts";
 import { Cli, type Invocation } from "./cli.ts";
 import { adoptCommand } from "./commands/adopt.ts";
 import { applyCommand } from "./commands/apply.ts";
+import { autocompleteCommand } from "./commands/autocomplete.ts";
 import { backupCommand } from "./commands/backup.ts";
 import { configCommand } from "./commands/config.ts";
 import { diffCommand } from "./commands/diff.ts";
 import { downCommand } from "./commands/down.ts";
+import { driftCommand } from "./commands/drift.ts";
 import { historyCommand } from "./commands/history.ts";
 import { initCommand } from "./commands/init.ts";
 import { listCommand } from "./commands/list.ts";
 import { logCommand } from "./commands/log.ts";
+import { manCommand } from "./commands/man.ts";
 import { forceCommand, markCommand } from "./commands/mark.ts";
 import { newCommand } from "./commands/new.ts";
 import { redoCommand } from "./commands/redo.ts";
 import { restoreCommand } from "./commands/restore.ts";
+import { schemaCommand } from "./commands/schema.ts";
 import { upCommand } from "./commands/up.ts";
+import { verifyCommand } from "./commands/verify.ts";
 import { type AnyCommand, command, globalOptions, Option } from "./options.ts";
 import { printable, stderr, stdout } from "./terminal.ts";
 
@@ -31,6 +36,9 @@ const DATABASE_COMMANDS: readonly ((cli: Cli) => AnyCommand)[] = [
   listCommand,
   diffCommand,
   logCommand,
+  verifyCommand,
+  driftCommand,
+  schemaCommand,
   historyCommand,
   markCommand,
   forceCommand,
@@ -72,7 +80,7 @@ export function buildTree(invocation: Invocation): AnyCommand {
     });
   for (const option of globalOptions()) root.addOption(option);
   for (const define of DATABASE_COMMANDS) root.addCommand(define(cli));
-  root.addCommand(subsystemCommand(invocation));
+  root.addCommand(subsystemCommand(invocation)).addCommand(manCommand()).addCommand(autocompleteCommand());
   root.hook(
     "preAction",
     (_, invoked) => void (invocation.output = (invoked.opts() as { output?: string }).output),

@@ -13,6 +13,8 @@ export interface Overrides {
   /** `postgres`, `sqlite` or `mysql`. Needed only when neither a config nor `url` tells. */
   readonly subsystem?: string;
   readonly url?: string;
+  /** A database on the server where `verify` and `drift` make their scratch databases. */
+  readonly scratchUrl?: string;
   /** The folder of migrations. */
   readonly dir?: string;
   readonly layout?: LayoutName;
@@ -47,6 +49,7 @@ export interface Overrides {
 /** Each setting's name in {@link Overrides}, from which its flag and its variable follow. */
 const NAMES = {
   connection: "url",
+  scratch_url: "scratchUrl",
   directory: "dir",
   layout: "layout",
   host: "host",

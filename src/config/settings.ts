@@ -56,6 +56,8 @@ export interface Settings {
   readonly subsystem: Subsystem | undefined;
   /** Resolved on demand, so that `new` works without the connection's variables. */
   target(): Target;
+  /** Where scratch databases go, when that is not beside the target. */
+  scratchTarget(): Target | undefined;
 }
 
 const NO_CONFIG = "Run `qop config init`, name a config with --path, or pass --url and --dir.";
@@ -88,6 +90,20 @@ export async function resolveSettings(
   );
   checkSchema(layers, subsystem);
 
+  const urlOf = (key: "connection" | "scratch_url") => {
+    const source = values[key];
+    const url = source ? valueOf(source, env, `the ${key}`) : "";
+    const owner = available.find((each) => each.recognises(url));
+    if (!owner || !subsystem || owner === subsystem) return url;
+    const origin = layerOf(layers, key)?.origin(key);
+    throw new QopError(
+      "config",
+      `the connection from ${origin} is for ${owner.name}, not ${subsystem.name}`,
+      {
+        hint: configPath && `${configPath} decides the database. Correct the connection, or use --path.`,
+      },
+    );
+  };
   const directory = values.directory ?? (configPath === undefined ? "migrations" : dirname(configPath));
   return {
     configPath,
@@ -108,22 +124,12 @@ export async function resolveSettings(
     layers,
     subsystem,
     target() {
-      const url = values.connection ? valueOf(values.connection, env, "the connection") : "";
-      const owner = available.find((each) => each.recognises(url));
-      if (owner && subsystem && owner !== subsystem) {
-        const origin = layerOf(layers, "connection")?.origin("connection");
-        throw new QopError(
-          "config",
-          `the connection from ${origin} is for ${owner.name}, not ${subsystem.name}`,
-          {
-            hint: configPath && `${configPath} decides the database. Correct the connection, or use --path.`,
-          },
-        );
-      }
       const { host, port, database, user } = values;
+      const url = urlOf("connection");
       const password = values.password && valueOf(values.password, env, "the password");
       return { url, host, port, database, user, password, env };
     },
+    scratchTarget: () => values.scratch_url && { url: urlOf("scratch_url"), env },
   };
 }
 
@@ -157,10 +163,11 @@ function impliedSubsystem(
   layers: Layer[],
   env: Environment,
 ): Subsystem | undefined {
-  const layer = layerOf(layers, "connection");
-  const connection = layer?.values.connection;
+  const key = layerOf(layers, "connection") ? "connection" : "scratch_url";
+  const layer = layerOf(layers, key);
+  const connection = layer?.values[key];
   const url = connection && ("static" in connection ? connection.static : env(connection.from_env));
-  return layer && url ? subsystemOfUrl(available, url, layer.origin("connection")) : undefined;
+  return layer && url ? subsystemOfUrl(available, url, layer.origin(key)) : undefined;
 }
 
 /**

@@ -22,6 +22,7 @@ export const SOURCED: v.GenericSchema<unknown, Sourced> = v.union([
 /** What one place says, by the keys of a config file. */
 export interface Values {
   connection?: Sourced;
+  scratch_url?: Sourced;
   host?: string;
   port?: number;
   database?: string;
@@ -48,6 +49,7 @@ export type Key = keyof Values;
 /** The form of each. */
 export const FORMS: { readonly [K in Key]: v.GenericSchema<unknown, Values[K]> } = {
   connection: SOURCED,
+  scratch_url: SOURCED,
   host: text,
   port,
   database: text,

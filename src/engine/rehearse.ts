@@ -24,10 +24,11 @@ export async function rehearse(steps: readonly Step[], context: RunContext): Pro
     const { id, name, direction, program, resumeAfter = 0 } = step;
     const statements = program.statements.filter((each, at) => at >= resumeAfter || each.role === "session");
     notify({ type: "started", id, direction, left: steps.length - index - 1, rehearsal: true });
-    incomplete ||= statements.some((each) => each.role === "standalone");
+
     try {
       signal.throwIfAborted();
-      const measurements = await rehearsal.run(statements);
+      const measurements = await rehearsal.run(statements, { atomic: isAtomic(step) });
+      incomplete ||= measurements.some((each) => each.leftOut !== undefined);
       const ran = measurements.filter((each) => each.leftOut === undefined);
       if (verbose) ran.forEach((each) => notify({ type: "statement", sql: writtenText(each.statement) }));
       const durationMs = Math.round(ran.reduce((total, each) => total + each.durationMs, 0));
@@ -44,8 +45,9 @@ export async function rehearse(steps: readonly Step[], context: RunContext): Pro
         throw new QopError("aborted", "the rehearsal was stopped", { hint: "Nothing was changed." });
       }
       if (!(error instanceof DatabaseFailure)) throw error;
-      const caveat = incomplete && !rehearsal.note
-        ? " It may depend on a statement that cannot run in a transaction and was left out."
+      const mayLeaveOut = !rehearsal.note && statements.some((each) => each.role === "standalone");
+      const caveat = incomplete || mayLeaveOut
+        ? " It may depend on a statement that the rehearsal had to leave out."
         : "";
       throw new QopError("migration-failed", `migration ${id} failed in the rehearsal`, {
         ...evidenceOf(error, program),

@@ -49,7 +49,11 @@ export class Session implements AsyncDisposable {
       const message = programs.values().reduce((text, program) => program.conceal(text), event.message);
       workspace.notify({ ...event, message });
     };
-    return new Session(workspace, { driver, programs, connection: await workspace.connect(driver, notify) });
+    return new Session(workspace, {
+      driver,
+      programs,
+      connection: await workspace.connect(driver, { notify }),
+    });
   }
 
   get description(): TargetDescription {

@@ -59,7 +59,7 @@ export class Workspace {
   }
 
   /** How to connect to the project's database, or to another with the project's settings. */
-  connectOptions(target: Target = this.target()): ConnectOptions {
+  #connectOptions(target: Target = this.target()): ConnectOptions {
     const { schema, tables, session, timezone, timeout, lockTimeout } = this.settings;
     const { signal, notify } = this;
     return {
@@ -76,16 +76,19 @@ export class Workspace {
   }
 
   /** Connects. Waits for a database that is starting, and asks for a password that is missing. */
-  async connect(driver: Driver, notify: Listener = this.notify): Promise<Connection> {
+  async connect(
+    driver: Driver,
+    { notify = this.notify, elsewhere }: { notify?: Listener; elsewhere?: Target } = {},
+  ): Promise<Connection> {
     const { credentials } = this.#parts;
     const deadline = performance.now() + this.settings.wait * 1000;
     for (let attempt = 0;; attempt++) {
       try {
-        return await driver.connect({ ...this.connectOptions(), notify });
+        return await driver.connect({ ...this.#connectOptions(elsewhere), notify });
       } catch (error) {
         if (!(error instanceof QopError) || this.signal.aborted) throw error;
-        const { label } = driver.describe(this.target());
-        if (error.code === "authentication" && this.#mayAskPassword()) {
+        const { label } = driver.describe(elsewhere ?? this.target());
+        if (error.code === "authentication" && !elsewhere && this.#mayAskPassword()) {
           credentials.password = await credentials.ask?.(label);
           if (credentials.password === undefined) throw error;
         } else if (error.code === "connection" && performance.now() < deadline) {
@@ -106,7 +109,10 @@ export class Workspace {
 
   #requireProject(): void {
     const { configPath, layers } = this.settings;
-    if (configPath === undefined && !layerOf(layers, "directory", "connection", "host", "database")) {
+    if (
+      configPath === undefined &&
+      !layerOf(layers, "directory", "connection", "scratch_url", "host", "database")
+    ) {
       throw missingConfig();
     }
   }

@@ -1,28 +1,34 @@
+/** Running migrations in order to undo them. */
 import type { Statement } from "../sql/statement.ts";
+import type { Schema } from "./schema.ts";
 
-/** A lock that a statement took on a table that existed before the rehearsal. */
+/** A lock that a statement held on a table that existed before the rehearsal. */
 export interface TableLock {
   readonly table: string;
   /** The database's name for it, such as `ACCESS EXCLUSIVE`. */
   readonly mode: string;
   readonly blocksReads: boolean;
   readonly blocksWrites: boolean;
-  /** Whether the table had rows and the statement scanned or rewrote it under this lock. */
+  /** Whether it blocked writes while a table with rows was scanned or rewritten. */
   readonly prolonged: boolean;
+  /** How to do without a prolonged lock, where there is a way. */
+  readonly safer: string | null;
 }
 
 /** A table whose rows were all written anew. */
 export interface Rewrite {
   readonly table: string;
   readonly bytes: number;
+  readonly safer: string | null;
 }
 
 /** Values that are gone once the migration has run. */
 export interface DataLoss {
   readonly table: string;
-  /** Null when the whole table was dropped or emptied. */
+  /** Null when whole rows are gone. */
   readonly column: string | null;
   readonly count: number;
+  readonly safer: string | null;
 }
 
 /** What one statement did in a rehearsal. */
@@ -38,13 +44,25 @@ export interface Measurement {
   readonly losses?: readonly DataLoss[];
 }
 
-/** A trial of a plan. Disposing of it undoes everything. */
+/** The measurement of a statement that was not run. The reason completes "left out, as". */
+export function leftOut(statement: Statement, reason = "it cannot run in a transaction"): Measurement {
+  return { statement, leftOut: reason, durationMs: 0, rows: 0 };
+}
+
+/** A plan, run and measured statement by statement. Disposing of it undoes everything. */
 export interface Rehearsal extends AsyncDisposable {
   /** What a reader of the results must know about how they were obtained. */
   readonly note?: string;
   /**
    * Runs one migration's statements on top of the earlier ones. None begins or ends a transaction;
-   * `standalone` ones never run on the target.
+   * `standalone` ones never run on the target. `atomic` says whether the real run would be one transaction.
    */
-  run(statements: readonly Statement[]): Promise<Measurement[]>;
+  run(statements: readonly Statement[], options: { readonly atomic: boolean }): Promise<Measurement[]>;
+}
+
+/** Atomic migrations, run at full speed in one transaction. Disposing of it rolls them back. */
+export interface Trial extends AsyncDisposable {
+  /** Runs one migration, then makes the checks and the reset that its commit would bring. */
+  run(statements: readonly Statement[]): Promise<void>;
+  schema(): Promise<Schema>;
 }

@@ -4,8 +4,9 @@ import type { Listener } from "../events.ts";
 import type { Query } from "../sql/query.ts";
 import type { Dialect, Statement } from "../sql/statement.ts";
 import type { Backups } from "./backups.ts";
-import type { Inspector } from "./inspector.ts";
-import type { Rehearsal } from "./rehearsal.ts";
+import type { Rehearsal, Trial } from "./rehearsal.ts";
+import type { Schema } from "./schema.ts";
+import type { ScratchSite } from "./scratch.ts";
 
 /** A kind of database. Importing one is cheap: all that does work is loaded on demand. */
 export interface Subsystem {
@@ -23,7 +24,7 @@ export interface Subsystem {
   /** The `--allow-*` flags it needs beyond the core's, each with its reason. */
   readonly permissions: Readonly<Record<string, string>>;
   driver(): Promise<Driver>;
-  inspector(): Promise<Inspector>;
+
   backups(): Promise<Backups>;
 }
 
@@ -138,4 +139,10 @@ export interface Connection extends AsyncDisposable {
   commit(units: readonly Unit[], observer: UnitObserver): Promise<void>;
   stepwise(): Promise<Stepper>;
   rehearse(): Promise<Rehearsal>;
+  /** Absent where DDL cannot roll back. */
+  trial?(): Promise<Trial>;
+  /** Reads the catalog, qop's own tables included. */
+  schema(): Promise<Schema>;
+  /** Where scratch databases like this one can be made. */
+  scratchSite(): Promise<ScratchSite>;
 }

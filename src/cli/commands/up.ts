@@ -9,7 +9,13 @@ export function upCommand(cli: Cli): AnyCommand {
   return runCommand("up", {
     summary: "Apply pending migrations, oldest first",
     details: "Each is atomic with its record. A failure stops the run and keeps the migrations before it.",
-    examples: ["up", "up 3", "up --to 1734000000000 --yes", "up --dry"],
+    examples: [
+      "up",
+      "up 3",
+      "up --to 1734000000000 --yes",
+      "up --dry",
+      "up --dry --yes --fail-on data-loss,rewrite,blocking-lock",
+    ],
   })
     .argument("[count]", "the same as --count", wholeNumber)
     .option("-c, --count <number>", "apply at most this many", wholeNumber)

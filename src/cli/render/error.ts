@@ -3,6 +3,7 @@ import type { Location, QopError, ServerMessage } from "../../errors.ts";
 import { hidePasswords } from "../../redact.ts";
 import { pastingFault } from "../../sql/text.ts";
 import { oneLine, printable, stderr, type Style } from "../terminal.ts";
+import { annotation } from "./markdown.ts";
 
 /** Prints an error for people. */
 export async function printError({ message, location, server, details, hint }: QopError): Promise<void> {
@@ -40,7 +41,11 @@ export function errorJson(
 export function errorMarkdown({ message, location, server, details, hint }: QopError): string {
   const place = location ? [`${location.file}:${location.line}:${location.column}`] : [];
   const lines = [message, ...place, ...server ? serverLines(server) : [], ...details, ...hint ? [hint] : []];
-  return `### qop stopped\n\n${safe(lines.join("\n")).replace(/^/gm, "    ")}`;
+  const mark = annotation("error", {
+    ...location,
+    message: safe([message, server?.message].filter(Boolean).join(": ")),
+  });
+  return `### qop stopped\n\n${safe(lines.join("\n")).replace(/^/gm, "    ")}\n\n${mark}`;
 }
 
 /** The colour of a line, if `lines` is a unified diff. */
@@ -66,7 +71,8 @@ async function locationLines({ file, line, column, excerpt, caret = 0 }: Locatio
   return [place, `${gutter(String(line))} ${shown(excerpt)}`, `${gutter("")} ${pointer}`];
 }
 
-function serverLines({ message, code, detail, hint, context }: ServerMessage): string[] {
+/** What the database said, a line for each part. */
+export function serverLines({ message, code, detail, hint, context }: ServerMessage): string[] {
   const labelled = Object.entries({ detail, hint, context }).flatMap(([label, text]) =>
     text ? [`${label}: ${text}`] : []
   );

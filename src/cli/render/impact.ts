@@ -1,19 +1,144 @@
 /** What a rehearsal found. */
+import type { Hazard } from "../../checks/hazards.ts";
+import type { StatementImpact } from "../../checks/impact.ts";
 import type { RunReport } from "../../operations/migrate.ts";
+import type { TableLock } from "../../subsystems/rehearsal.ts";
 import { count } from "../../wording.ts";
 import { oneLine, stdout } from "../terminal.ts";
-import { duration } from "./units.ts";
+import { annotation, literal, paragraphs, table } from "./markdown.ts";
+import { duration, size } from "./units.ts";
 
-/** Prints a line for each migration, and one for each statement that was left out. */
+/** A statement that takes this long is listed even when nothing else is to be said of it. */
+const SLOW_MS = 1000;
+
+type Migration = RunReport["migrations"][number];
+
+interface Finding {
+  readonly hazard?: Hazard;
+  readonly text: string;
+  readonly safer?: string | null;
+}
+
+/** A line for each migration, and under one that is not quiet, the statements to look at. */
 export function printImpact({ migrations, note }: RunReport): void {
-  for (const { id, durationMs, impact } of migrations) {
-    const statements = impact?.statements ?? [];
+  for (const migration of migrations) {
+    const hazards = migration.impact?.hazards ?? [];
+    const verdict = hazards.length > 0 ? stdout.paint("red", ` [${hazards.join(", ")}]`) : "";
     stdout.lines(
-      `${oneLine(id)}: ${count(statements.length, "statement")}, ${duration(durationMs)}`,
-      ...statements.filter((each) => each.leftOut).map((each) =>
-        `  line ${each.line} left out, as ${each.leftOut}: ${oneLine(each.sql)}`
-      ),
+      `${stdout.paint("bold", oneLine(titleOf(migration)))}: ${oneLine(totalsOf(migration))}${verdict}`,
     );
+    for (const statement of notableOf(migration)) {
+      stdout.lines(
+        `  line ${statement.line}: ${oneLine(statement.sql)}${
+          statement.leftOut ? "" : stdout.paint("dim", ` (${costOf(statement)})`)
+        }`,
+      );
+      const findings = findingsOf(statement);
+      for (const { hazard, text } of findings) {
+        stdout.lines(`    ${hazard ? stdout.paint("red", `${hazard}: `) : ""}${oneLine(text)}`);
+      }
+      stdout.lines(...saferWays(findings).map((way) => `    ${stdout.paint("cyan", "safer:")} ${way}`));
+    }
   }
-  if (note) stdout.lines(note);
+  if (note) stdout.lines(oneLine(note));
+}
+
+/** The same as a table. Hazards among `failOn` are annotated as errors, the others as warnings. */
+export function impactMarkdown({ migrations, note }: RunReport, failOn: readonly Hazard[]): string {
+  const rows = migrations.flatMap((migration) => [
+    [literal(titleOf(migration)), "", literal(totalsOf(migration))],
+    ...notableOf(migration).map((statement) => {
+      const findings = findingsOf(statement);
+      const lines = [
+        ...statement.leftOut ? [] : [costOf(statement)],
+        ...findings.map(({ hazard, text }) => (hazard ? `**${hazard}**: ` : "") + literal(text)),
+        ...saferWays(findings).map((way) => `Safer: ${literal(way)}`),
+      ];
+      return ["", literal(`line ${statement.line}: ${statement.sql}`), lines.join("<br>")];
+    }),
+  ]);
+  const annotations = migrations.flatMap(({ impact }) =>
+    (impact?.statements ?? []).flatMap((statement) =>
+      findingsOf(statement).flatMap(({ hazard, text, safer }) => {
+        const place = {
+          file: impact?.file,
+          line: statement.line,
+          message: `${hazard}: ${text}. ${safer ?? ""}`.trim(),
+        };
+        return hazard ? [annotation(failOn.includes(hazard) ? "error" : "warning", place)] : [];
+      })
+    )
+  );
+  const hazards = [...new Set(migrations.flatMap((each) => each.impact?.hazards ?? []))];
+  return paragraphs(
+    `### qop rehearsal: ${hazards.join(", ") || "no hazards"}`,
+    rows.length > 0 ? table(["Migration", "Statement", "Impact"], rows) : "Nothing to do.",
+    note && literal(note),
+    annotations.join("\n"),
+  );
+}
+
+function titleOf({ id, name, direction }: Migration): string {
+  return [id, name, direction === "down" && "(down)"].filter(Boolean).join(" ");
+}
+
+/** Brief locks go here, so that a migration with nothing worse stays on one line. */
+function totalsOf(migration: Migration): string {
+  const statements = migration.impact?.statements ?? [];
+  const rows = statements.reduce((total, each) => total + each.rows, 0);
+  const notable = new Set(notableOf(migration));
+  const brief = statements.filter((each) => !notable.has(each)).flatMap((each) => each.locks).filter((lock) =>
+    lock.blocksWrites
+  );
+  const tables = Map.groupBy(brief, (lock) => `${lock.mode} lock (${blocked(lock)})`);
+  return [
+    `${count(statements.length, "statement")}, ${costOf({ durationMs: migration.durationMs, rows })}`,
+    ...[...tables].map(([lock, on]) =>
+      `brief ${lock} on ${[...new Set(on.map((each) => each.table))].join(", ")}`
+    ),
+  ].join("; ");
+}
+
+function notableOf({ impact }: Migration): StatementImpact[] {
+  return (impact?.statements ?? []).filter((each) =>
+    each.hazards.length > 0 || each.leftOut || each.durationMs >= SLOW_MS
+  );
+}
+
+function costOf({ durationMs, rows }: Pick<StatementImpact, "durationMs" | "rows">): string {
+  return rows > 0 ? `${duration(durationMs)}, ${count(rows, "row")} changed` : duration(durationMs);
+}
+
+function blocked({ blocksReads, blocksWrites }: TableLock): string {
+  return `blocks ${blocksReads ? "reads and writes" : blocksWrites ? "writes" : "neither reads nor writes"}`;
+}
+
+function findingsOf({ leftOut, losses, rewrites, locks }: StatementImpact): Finding[] {
+  return [
+    ...leftOut ? [{ text: `left out, as ${leftOut}` }] : [],
+    ...losses.map(({ table, column, count: number, safer }): Finding => ({
+      hazard: "data-loss",
+      text: `destroys ${
+        column === null
+          ? `${count(number, "row")} of ${table}`
+          : `${count(number, "value")} of ${table}.${column}`
+      }`,
+      safer,
+    })),
+    ...rewrites.map(({ table, bytes, safer }): Finding => ({
+      hazard: "rewrite",
+      text: `writes all of ${table} again (${size(bytes)})`,
+      safer,
+    })),
+    ...locks.map((lock): Finding => {
+      const text = `${lock.mode} lock on ${lock.table} ${blocked(lock)}`;
+      return lock.prolonged
+        ? { hazard: "blocking-lock", text: `${text} until all rows are processed`, safer: lock.safer }
+        : { text };
+    }),
+  ];
+}
+
+function saferWays(findings: readonly Finding[]): string[] {
+  return [...new Set(findings.flatMap((each) => each.safer ?? []))];
 }

@@ -2,9 +2,19 @@ import { Buffer } from "node:buffer";
 import { QopError } from "../../errors.ts";
 import { list, type Query, sql } from "../../sql/query.ts";
 import type { Rehearsal } from "../rehearsal.ts";
-import type { Connection, HistorySyntax, Row, Stepper, Unit, UnitObserver } from "../subsystem.ts";
+import type { Schema } from "../schema.ts";
+import type { ScratchSite } from "../scratch.ts";
+import type {
+  Connection,
+  ConnectOptions,
+  HistorySyntax,
+  Row,
+  Stepper,
+  Unit,
+  UnitObserver,
+} from "../subsystem.ts";
 import { DeployerLock } from "./deployer_lock.ts";
-import type { Keeper } from "./keeper.ts";
+import { Keeper } from "./keeper.ts";
 import { quote } from "./literals.ts";
 import { ScriptSession } from "./script_session.ts";
 import { MysqlStepper } from "./stepper.ts";
@@ -38,6 +48,10 @@ export class MysqlConnection implements Connection {
       now: "UTC_TIMESTAMP(6)",
       timeAsText: (column) => `DATE_FORMAT(${column}, '%Y-%m-%d %H:%i:%s.%f')`,
     };
+  }
+
+  static async open(options: ConnectOptions): Promise<MysqlConnection> {
+    return new MysqlConnection(await Keeper.open(options));
   }
 
   query(query: Query): Promise<Row[]> {
@@ -108,8 +122,16 @@ export class MysqlConnection implements Connection {
     return new MysqlStepper(this.#session);
   }
 
+  async schema(): Promise<Schema> {
+    return await (await import("./catalog.ts")).readSchema(this.#keeper);
+  }
+
+  async scratchSite(): Promise<ScratchSite> {
+    return await (await import("./scratch.ts")).openSite(this.#keeper, MysqlConnection.open);
+  }
+
   async rehearse(): Promise<Rehearsal> {
-    return await (await import("./rehearsal.ts")).rehearse(this.#keeper, this);
+    return await (await import("./rehearsal.ts")).rehearse(this.#keeper);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -6,11 +6,5 @@ import { dialect } from "./dialect.ts";
 export const driver: Driver = {
   dialect,
   describe,
-  async connect(options) {
-    const [{ MysqlConnection }, { Keeper }] = await Promise.all([
-      import("./connection.ts"),
-      import("./keeper.ts"),
-    ]);
-    return new MysqlConnection(await Keeper.open(options));
-  },
+  connect: async (options) => await (await import("./connection.ts")).MysqlConnection.open(options),
 };

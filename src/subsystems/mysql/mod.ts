@@ -13,6 +13,6 @@ export const mysql: Subsystem = {
     "--allow-run": "to run mysqldump and its relatives for backups",
   },
   driver: async () => (await import("./driver.ts")).driver,
-  inspector: async () => (await import("./inspector.ts")).inspector,
+
   backups: async () => (await import("./backups.ts")).backups,
 };

@@ -1,8 +1,18 @@
 import { list, type Query, sql } from "../../sql/query.ts";
-import type { Rehearsal } from "../rehearsal.ts";
-import type { Connection, HistorySyntax, Row, Stepper, Unit, UnitObserver } from "../subsystem.ts";
+import type { Rehearsal, Trial } from "../rehearsal.ts";
+import type { Schema } from "../schema.ts";
+import type { ScratchSite } from "../scratch.ts";
+import type {
+  Connection,
+  ConnectOptions,
+  HistorySyntax,
+  Row,
+  Stepper,
+  Unit,
+  UnitObserver,
+} from "../subsystem.ts";
 import { dialect } from "./dialect.ts";
-import type { Link } from "./link.ts";
+import { Link } from "./link.ts";
 import { leavesSessionAlone, reset } from "./session_state.ts";
 import { PostgresStepper } from "./stepper.ts";
 import type { Command } from "./wire.ts";
@@ -31,6 +41,10 @@ export class PostgresConnection implements Connection {
       now: "(pg_catalog.clock_timestamp() AT TIME ZONE 'UTC')",
       timeAsText: (column) => `pg_catalog.to_char(${column}, 'YYYY-MM-DD HH24:MI:SS.MS')`,
     };
+  }
+
+  static async open(options: ConnectOptions): Promise<PostgresConnection> {
+    return new PostgresConnection(await Link.open(options));
   }
 
   async query(query: Query): Promise<Row[]> {
@@ -93,6 +107,18 @@ export class PostgresConnection implements Connection {
 
   async stepwise(): Promise<Stepper> {
     return this.#stepper = await PostgresStepper.open(this.#link, () => this.#stepper = undefined);
+  }
+
+  async trial(): Promise<Trial> {
+    return await (await import("./trial.ts")).startTrial(this.#link);
+  }
+
+  async schema(): Promise<Schema> {
+    return await (await import("./catalog.ts")).readSchema(this.#link);
+  }
+
+  async scratchSite(): Promise<ScratchSite> {
+    return await (await import("./scratch.ts")).openSite(this.#link, PostgresConnection.open);
   }
 
   async rehearse(): Promise<Rehearsal> {

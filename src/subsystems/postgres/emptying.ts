@@ -1,7 +1,6 @@
 /** SQL that takes a database back to how it was created, since a dump says only what to add to that. */
 
-/** Object ids below this belong to PostgreSQL itself. */
-const FIRST_USER_OID = 16384;
+import { FIRST_USER_OID } from "./catalog_sections.ts";
 
 /** What the backup holds that decides how to empty. */
 export interface DumpFacts {

@@ -16,6 +16,8 @@ export class Link implements AsyncDisposable {
   readonly pooled: boolean;
   /** Sets a fresh session up. */
   readonly prelude: readonly string[];
+  /** The server's major version. */
+  readonly major: number;
   readonly lock: DeployerLock;
   readonly patience: Patience;
   readonly #client: Client;
@@ -26,6 +28,8 @@ export class Link implements AsyncDisposable {
     this.wire = new Wire(client);
     // A pooler makes up the process id that it gives a client for cancelling.
     this.pooled = server.pid !== client.backendPid;
+    this.major = parseInt(client.parameters.server_version ?? "");
+    this.wire.prepares = !this.pooled;
     this.prelude = prelude(options, server.version);
     this.lock = new DeployerLock(this.wire, { options, pooled: this.pooled });
     this.patience = new Patience(options, this.pooled ? this.lock.workerPid : String(server.pid));
@@ -82,6 +86,8 @@ export class Link implements AsyncDisposable {
       if (role === "session" && /client_encoding|^SET\s+NAMES/i.test(text)) {
         commands.push("SET client_encoding = 'UTF8'");
       }
+      // qop's own prepared statements would go with the script's.
+      if (/DEALLOCATE/i.test(text)) this.wire.prepares = false;
       if (text.includes("pg_advisory_unlock_all")) commands.push(...this.lock.retake());
     }
     return commands;

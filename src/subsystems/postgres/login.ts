@@ -141,7 +141,7 @@ function driverOptions(info: Conninfo, endpoint: Endpoint): postgres.Options {
     query_timeout: 0,
     cancel_timeout: 5,
     backoff: 0,
-    prepare: false,
+    prepare: true,
     fetch_types: false,
     infer: false,
     debug: false,

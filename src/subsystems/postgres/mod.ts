@@ -15,6 +15,6 @@ export const postgres: Subsystem = {
     "--allow-run": "to run pg_dump and its relatives for backups",
   },
   driver: async () => (await import("./driver.ts")).driver,
-  inspector: async () => (await import("./inspector.ts")).inspector,
+
   backups: async () => (await import("./backups.ts")).backups,
 };

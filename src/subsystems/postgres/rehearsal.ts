@@ -1,33 +1,238 @@
-/** A plan run in one transaction that is rolled back. */
+/** A plan run in one transaction that is rolled back, with the tables looked at after each statement. */
 import type { Statement } from "../../sql/statement.ts";
-import type { Measurement, Rehearsal } from "../rehearsal.ts";
+import { DatabaseFailure } from "../failure.ts";
+import { type Removal, type Shapes, withLosses } from "../losses.ts";
+import { leftOut, type Measurement, type Rehearsal, type Rewrite, type TableLock } from "../rehearsal.ts";
 import type { Link } from "./link.ts";
-import { reset } from "./session_state.ts";
+import { describeMode, saferThan, strongest, takenAgain } from "./lock_modes.ts";
+import { escapesRollback } from "./reach.ts";
+import {
+  allTables,
+  bytesOf,
+  census,
+  hasRows,
+  isOccupied,
+  type Locked,
+  lockedTables,
+  type TableState,
+} from "./table_states.ts";
+import { begin, inPlaceOfCommit } from "./trial.ts";
 
 /** Starts a rehearsal. */
 export async function rehearse(link: Link): Promise<Rehearsal> {
-  const { wire, options: { signal } } = link;
-  await wire.send(["BEGIN", ...link.lock.fence(), ...link.prelude]);
+  const transaction = await begin(link);
+  return new PostgresRehearsal(link, { transaction, tables: await allTables(link.wire) });
+}
 
-  const measure = async (statement: Statement): Promise<Measurement> => {
-    if (statement.role === "standalone") {
-      return { statement, leftOut: "it cannot run in a transaction", durationMs: 0, rows: 0 };
+/** The migration that is being rehearsed. */
+interface Current {
+  /** The tables when it began. */
+  readonly start: ReadonlyMap<string, TableState>;
+  /** The strongest lock that it would hold by now on each table. */
+  readonly held: Map<string, string>;
+  readonly removals: Removal[];
+  index: number;
+}
+
+/** One statement's run. */
+type Execution = Pick<Measurement, "durationMs" | "rows">;
+
+class PostgresRehearsal implements Rehearsal {
+  readonly #link: Link;
+  readonly #transaction: AsyncDisposable;
+  /** The tables that are there outside the rehearsal, which others may be using. */
+  readonly #existing: ReadonlyMap<string, TableState>;
+  readonly #tables: Map<string, TableState>;
+  #modes: Locked["modes"] = new Map();
+
+  constructor(
+    link: Link,
+    { transaction, tables }: { transaction: AsyncDisposable; tables: Map<string, TableState> },
+  ) {
+    this.#link = link;
+    this.#transaction = transaction;
+    this.#existing = new Map(tables);
+    this.#tables = tables;
+  }
+
+  async run(statements: readonly Statement[], { atomic }: { atomic: boolean }): Promise<Measurement[]> {
+    const { wire, options: { signal } } = this.#link;
+    const current: Current = { start: new Map(this.#tables), held: new Map(), removals: [], index: 0 };
+    const measurements: Measurement[] = [];
+    for (const statement of statements) {
+      if (!atomic) current.held.clear();
+      current.index = measurements.length;
+      measurements.push(await this.#measure(statement, current));
     }
-    const began = performance.now();
-    const [result] = await link.patience.retry(() => wire.send(link.guarded([statement]), { signal }), {
-      attempts: 1,
+    await wire.send(inPlaceOfCommit(this.#link, statements), { signal });
+    const byName = new Map([...this.#tables.values()].map((table) => [table.name, table]));
+    const result = await withLosses(measurements, {
+      removals: current.removals,
+      before: shapesOf(current.start),
+      after: shapesOf(this.#tables),
+      census: (name, columns) => census(wire, { table: byName.get(name) as TableState, columns, signal }),
     });
-    const rows = /^(INSERT|UPDATE|DELETE|MERGE|COPY)$/.test(result?.command ?? "") ? result?.count ?? 0 : 0;
-    return { statement, durationMs: performance.now() - began, rows };
-  };
+    await this.#catchUp();
+    return result;
+  }
 
-  return {
-    async run(statements) {
-      const measurements: Measurement[] = [];
-      for (const statement of statements) measurements.push(await measure(statement));
-      await wire.send(["SET CONSTRAINTS ALL IMMEDIATE", ...reset(statements), ...link.prelude]);
-      return measurements;
-    },
-    [Symbol.asyncDispose]: () => wire.attempt(["ROLLBACK"]),
-  };
+  [Symbol.asyncDispose](): PromiseLike<void> {
+    return this.#transaction[Symbol.asyncDispose]();
+  }
+
+  async #measure(statement: Statement, current: Current): Promise<Measurement> {
+    const { wire } = this.#link;
+    const reason = whyNot(statement);
+    if (reason !== undefined) return leftOut(statement, reason);
+    // A savepoint around the script's own would take them with it, or go with them.
+    if (/^(SAVEPOINT|RELEASE|ROLLBACK)\b/i.test(statement.text)) {
+      const execution = await this.#execute(statement);
+      if (/^ROLLBACK/i.test(statement.text)) await this.#startOver();
+      return { statement, ...execution };
+    }
+    await wire.send(["SAVEPOINT qop_statement"]);
+    try {
+      const execution = await this.#execute(statement);
+      const after = await lockedTables(wire);
+      const { emptied, ...effects } = await this.#effects(statement, { after, current });
+      const removed = this.#removed(after, { emptied, current });
+      if (removed.size > 0) await this.#countAndRepeat(statement, { removed, current });
+      await wire.send(["RELEASE qop_statement"]);
+      await this.#catchUp(removed.size + effects.locks.length > 0 ? undefined : after);
+      return { statement, ...execution, ...effects };
+    } catch (error) {
+      if (!(error instanceof DatabaseFailure && error.facts.needsAutocommit)) throw error;
+      await wire.send(["ROLLBACK TO qop_statement", "RELEASE qop_statement"]);
+      return leftOut(statement, "it cannot share a transaction with what comes before it");
+    }
+  }
+
+  async #execute(statement: Statement): Promise<Execution> {
+    const link = this.#link;
+    const began = performance.now();
+    const send = () => link.wire.send(link.guarded([statement]), { signal: link.options.signal });
+    const [result] = await link.patience.retry(send, { attempts: 1 });
+    const changesRows = /^(INSERT|UPDATE|DELETE|MERGE)$/.test(result?.command ?? "") ||
+      statement.input !== undefined;
+    return { durationMs: performance.now() - began, rows: changesRows ? result?.count ?? 0 : 0 };
+  }
+
+  /** The locks and rewrites of the statement that has just run, and the tables that it emptied. */
+  async #effects(
+    statement: Statement,
+    { after, current }: { after: Locked; current: Current },
+  ): Promise<{ locks: TableLock[]; rewrites: Rewrite[]; emptied: Set<string> }> {
+    const { wire } = this.#link;
+    const [rewrites, emptied, worked, taken] = [
+      [] as Rewrite[],
+      new Set<string>(),
+      new Set<string>(),
+      new Map<string, string>(),
+    ];
+    for (const [id, modes] of after.modes) {
+      const [was, is] = [this.#tables.get(id), after.tables.get(id)];
+      if (!was) continue;
+      const [refiled, scanned] = [is && is.file !== was.file, is && is.scans > was.scans];
+      if (refiled && !await isOccupied(wire, id)) emptied.add(id);
+      if (!this.#existing.has(id)) continue;
+      if (is && refiled && (!emptied.has(id) || /^(ALTER|CLUSTER)\b/i.test(statement.text))) {
+        rewrites.push({ table: is.name, bytes: await bytesOf(wire, id), safer: saferThan(statement) });
+      }
+      const [held, altered] = [this.#modes.get(id) ?? [], is?.version !== was.version];
+      const again = altered || scanned ? takenAgain(statement, { held, altered }) : undefined;
+      const mode = strongest([...modes.filter((each) => !held.includes(each)), again]);
+      if (mode) taken.set(id, mode);
+      const strongestSoFar = strongest([current.held.get(id), mode]);
+      if (strongestSoFar) current.held.set(id, strongestSoFar);
+      if (is && strongestSoFar && (refiled || scanned) && await hasRows(wire, id, is)) worked.add(id);
+    }
+    const locks = [...new Set([...taken.keys(), ...worked])].flatMap((id): TableLock[] => {
+      const mode = worked.has(id) ? current.held.get(id) : taken.get(id);
+      if (mode === undefined) return [];
+      const lock = describeMode(mode);
+      const prolonged = lock.blocksWrites && worked.size > 0;
+      return [{
+        table: this.#tables.get(id)?.name ?? id,
+        ...lock,
+        prolonged,
+        safer: prolonged ? saferThan(statement) : null,
+      }];
+    });
+    return { locks: locks.sort((a, b) => a.table < b.table ? -1 : 1), rewrites, emptied };
+  }
+
+  /** For each table from before this migration that lost columns or all its rows, those columns; null is all. */
+  #removed(
+    after: Locked,
+    { emptied, current }: { emptied: Set<string>; current: Current },
+  ): Map<string, string[] | null> {
+    const removed = new Map<string, string[] | null>();
+    for (const id of after.modes.keys()) {
+      const [start, was, is] = [current.start.get(id), this.#tables.get(id), after.tables.get(id)];
+      if (!start?.stores || !was) continue;
+      const gone = [...was.columns.keys()].filter((number) =>
+        start.columns.has(number) && !is?.columns.has(number)
+      );
+      if (!is || emptied.has(id)) removed.set(id, null);
+      else if (gone.length > 0) removed.set(id, gone);
+    }
+    return removed;
+  }
+
+  /** Only running a statement tells what it removes, so it is taken back, that is counted, and it runs again. */
+  async #countAndRepeat(
+    statement: Statement,
+    { removed, current }: { removed: Map<string, string[] | null>; current: Current },
+  ): Promise<void> {
+    const { wire, options: { signal } } = this.#link;
+    await wire.send(["ROLLBACK TO qop_statement"]);
+    for (const [id, numbers] of removed) {
+      const [start, table] = [current.start.get(id), this.#tables.get(id)];
+      if (!start || !table) continue;
+      const gone = [...table.columns].filter(([number]) => numbers?.includes(number) ?? true);
+      const { rows, columns } = await census(wire, { table, columns: gone.map(([, name]) => name), signal });
+      // A column that was renamed out of the way goes by the name that it had.
+      const names = gone.map(([number, name]) => start.columns.get(number) ?? name);
+      current.removals.push({
+        index: current.index,
+        table: start.name,
+        whole: numbers === null,
+        bytes: await bytesOf(wire, id),
+        rows,
+        columns: new Map([...columns.values()].map((facts, index) => [names[index] ?? "", facts])),
+      });
+    }
+    await this.#execute(statement);
+  }
+
+  /** Takes the present as the state to compare the next statement with. Looking at a table counts as a scan. */
+  async #catchUp(known?: Locked): Promise<void> {
+    const { modes, tables } = known ?? await lockedTables(this.#link.wire);
+    for (const id of modes.keys()) if (!tables.has(id)) this.#tables.delete(id);
+    for (const [id, table] of tables) this.#tables.set(id, table);
+    this.#modes = modes;
+  }
+
+  async #startOver(): Promise<void> {
+    this.#tables.clear();
+    for (const [id, table] of await allTables(this.#link.wire)) this.#tables.set(id, table);
+    await this.#catchUp();
+  }
+}
+
+function whyNot(statement: Statement): string | undefined {
+  // A new enum value can be added in a transaction. It is its use that must wait for the commit.
+  if (statement.role === "standalone" && !/^ALTER\s+TYPE\b/i.test(statement.text)) {
+    return "it cannot run in a transaction";
+  }
+  if (/^SET\s+TRANSACTION\b/i.test(statement.text)) return "the whole rehearsal is one transaction";
+  return escapesRollback(statement) ? "a rollback would not undo it" : undefined;
+}
+
+function shapesOf(tables: ReadonlyMap<string, TableState>): Shapes {
+  return new Map(
+    [...tables.values()].filter((each) => each.stores).map((
+      { name, columns },
+    ) => [name, [...columns.values()]]),
+  );
 }

@@ -41,6 +41,8 @@ const NEEDS_AUTOCOMMIT = /^(25001|2D000|55P04|55006)$/;
  * one command. So no mistake in splitting a script can smuggle in a `COMMIT`.
  */
 export class Wire {
+  /** Whether the server keeps the plans of qop's own queries. A pooler could lose them. */
+  prepares = false;
   readonly #client: Client;
 
   constructor(client: Client) {
@@ -108,7 +110,7 @@ export class Wire {
       if (value === ELAPSED) return ELAPSED_MS;
       return `$${parameters.push(sql.typed(value as never, OIDS[typeof value as keyof typeof OIDS]))}`;
     });
-    return sql.unsafe(text, parameters, { simple: false });
+    return sql.unsafe(text, parameters, { simple: false, prepare: this.prepares });
   }
 }
 

@@ -3,9 +3,19 @@ import { QopError } from "../../errors.ts";
 import { stat } from "../../files.ts";
 import { list, type Query, raw, sql } from "../../sql/query.ts";
 import { DatabaseFailure } from "../failure.ts";
-import type { Rehearsal } from "../rehearsal.ts";
-import type { Connection, HistorySyntax, Row, Stepper, Unit, UnitObserver } from "../subsystem.ts";
-import { type Database, needsKeysOff, touchesSession } from "./database.ts";
+import type { Rehearsal, Trial } from "../rehearsal.ts";
+import type { Schema } from "../schema.ts";
+import type { ScratchSite } from "../scratch.ts";
+import type {
+  Connection,
+  ConnectOptions,
+  HistorySyntax,
+  Row,
+  Stepper,
+  Unit,
+  UnitObserver,
+} from "../subsystem.ts";
+import { Database, needsKeysOff, touchesSession } from "./database.ts";
 import { dialect } from "./dialect.ts";
 import { isHeld, lockPath, tryHold } from "./file_lock.ts";
 import { MEMORY } from "./path.ts";
@@ -35,6 +45,10 @@ export class SqliteConnection implements Connection {
 
   constructor(database: Database) {
     this.#database = database;
+  }
+
+  static async open(options: ConnectOptions): Promise<SqliteConnection> {
+    return new SqliteConnection(await Database.open(options));
   }
 
   async query(query: Query): Promise<Row[]> {
@@ -101,6 +115,21 @@ export class SqliteConnection implements Connection {
   async stepwise(): Promise<Stepper> {
     await this.#database.create();
     return new SqliteStepper(this.#database);
+  }
+
+  async trial(): Promise<Trial> {
+    return await (await import("./trial.ts")).startTrial(this.#database);
+  }
+
+  async schema(): Promise<Schema> {
+    return await (await import("./catalog.ts")).readSchema(this.#database);
+  }
+
+  async scratchSite(): Promise<ScratchSite> {
+    return (await import("./scratch.ts")).openSite(
+      this.#database,
+      (database) => new SqliteConnection(database),
+    );
   }
 
   async rehearse(): Promise<Rehearsal> {

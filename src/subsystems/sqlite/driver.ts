@@ -1,7 +1,7 @@
 import { parse } from "node:path";
 import type { Driver } from "../subsystem.ts";
 import { SqliteConnection } from "./connection.ts";
-import { Database } from "./database.ts";
+
 import { dialect } from "./dialect.ts";
 import { resolvePath } from "./path.ts";
 
@@ -12,5 +12,5 @@ export const driver: Driver = {
     const path = resolvePath(target);
     return { label: path, database: parse(path).name };
   },
-  connect: async (options) => new SqliteConnection(await Database.open(options)),
+  connect: SqliteConnection.open,
 };

@@ -19,6 +19,6 @@ export const sqlite: Subsystem = {
     "--allow-sys": ATTACH,
   },
   driver: async () => (await import("./driver.ts")).driver,
-  inspector: async () => (await import("./inspector.ts")).inspector,
+
   backups: async () => (await import("./backups.ts")).backups,
 };

@@ -1,0 +1,99 @@
+/** `drift`: has the live schema been changed by anything but its migrations? */
+import type { Entry } from "../engine/entries.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import type { Script } from "../migrations/migration.ts";
+import type { Schema } from "../subsystems/schema.ts";
+import { compare, type Comparison } from "./compare.ts";
+import { frozenMoments } from "./frozen.ts";
+import { inScratch, type Move, Replay } from "./replay.ts";
+import { migratedPart } from "./schema.ts";
+
+/** How the live schema differs from the one that its applied migrations produce. */
+export interface Drift extends Comparison {
+  /** How many scripts were replayed. */
+  readonly replayed: number;
+}
+
+/** These depend on who ran a migration and on which server, not on the migration. */
+const CIRCUMSTANTIAL = ["definer", "installed version"];
+
+/** Replays the SQL that the database has stored, so that neither edited nor missing files matter. */
+export async function drift(workspace: Workspace): Promise<Drift> {
+  const { live, moves } = await observe(workspace);
+  await using replay = await Replay.open(workspace, moves.map((move) => move.program));
+  for (const [index, move] of moves.entries()) {
+    const left = moves.length - index - 1;
+    workspace.notify({ type: "started", id: move.id, direction: "up", left, rehearsal: true });
+    const failure = await replay.apply(move);
+    if (failure) throw inScratch(failure, "in the scratch database, so there is nothing to compare with");
+  }
+  const expected = await replay.schema();
+  const owners = [expected.owner, live.owner];
+  const comparison = compare(portable(expected, owners), portable(live, owners), {
+    dialect: (await workspace.subsystem.driver()).dialect,
+    wording: { added: "was added", dropped: "was dropped" },
+    excuse: frozenMoments(moves.map((move) => move.program.script.text)),
+  });
+  return { ...comparison, replayed: moves.length };
+}
+
+/** The history and the schema of one moment: if a deployer came between the two, they are read again. */
+async function observe(workspace: Workspace): Promise<{ live: Schema; moves: Move[] }> {
+  await using session = await Session.open(workspace);
+  const record = (entries: readonly Entry[]) =>
+    JSON.stringify(entries.map((each) => [each.applied, each.progress]));
+  for (;;) {
+    const entries = await session.settledEntries();
+    const live = migratedPart(await session.connection.schema(), workspace);
+    const moves = await storedMoves(entries, session);
+    if (record(await session.entries()) !== record(entries)) continue;
+    for (const { id, progress, applied, migration } of entries) {
+      const unseen = progress
+        ? "is unfinished"
+        : applied && migration?.kind === "code"
+        ? "is a program"
+        : undefined;
+      if (unseen) {
+        workspace.notify({
+          type: "warning",
+          message: `migration ${id} ${unseen}, so its changes show as drift`,
+        });
+      }
+    }
+    return { live, moves };
+  }
+}
+
+async function storedMoves(entries: readonly Entry[], session: Session): Promise<Move[]> {
+  const versions = entries.filter((entry) => entry.applied && !entry.repeatable);
+  const stored = await session.store.scripts(versions.map((entry) => entry.id));
+  const timeOf = new Map(entries.map((entry) => [entry.id, entry.applied?.at ?? ""]));
+  const move = (id: string, script: Script): Move => ({
+    id,
+    direction: "up",
+    program: session.compile(script),
+  });
+  const places = versions.map(({ id }) =>
+    [stored.get(id)?.up].filter((up) => up !== undefined).map((up) => move(id, up))
+  );
+  const first: Move[] = [];
+  for (const [id, text] of await session.store.repeatableScripts()) {
+    // It goes where it ran: a view that says `*` has only the columns of that day.
+    const after = versions.findLastIndex(({ applied }) => applied && applied.at <= (timeOf.get(id) ?? ""));
+    (places[after] ?? first).push(move(id, { file: `the stored ${id}`, text, transaction: true }));
+  }
+  return [first, ...places].flat();
+}
+
+/** The schema without what would differ between two databases that ran the same migrations. */
+function portable({ objects }: Schema, owners: readonly (string | undefined)[]): Schema {
+  const matters = ([name, value]: [string, string | true]) =>
+    !CIRCUMSTANTIAL.includes(name) && !(name === "owner" && owners.includes(String(value)));
+  return {
+    objects: objects.map((each) => ({
+      ...each,
+      properties: Object.fromEntries(Object.entries(each.properties).filter(matters)),
+    })),
+  };
+}

@@ -1,0 +1,52 @@
+/** A schema as the checks see it: without the tables in which a migration tool keeps its history. */
+import { historyTablesOf } from "../adopt/foreign.ts";
+import { Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { legacyName, tableNames } from "../history/tables.ts";
+import { compareText } from "../migrations/ids.ts";
+import { isParent, type Schema, type SchemaObject } from "../subsystems/schema.ts";
+
+/** What is not listed here comes after these, in alphabetical order. */
+const KINDS = [
+  ...["schema", "extension", "type", "domain", "table", "view", "materialized view"],
+  ...["column", "primary key", "unique constraint", "foreign key", "check", "index", "trigger"],
+];
+
+/** The database's objects, each parent followed by what belongs to it. */
+export async function schema(workspace: Workspace): Promise<SchemaObject[]> {
+  await using session = await Session.open(workspace);
+  const { objects } = without(await session.connection.schema(), ownTables(workspace));
+  const rank = ({ kind }: SchemaObject) => (KINDS.indexOf(kind) + 1) || KINDS.length + 1;
+  const sorted = objects.toSorted((a, b) =>
+    rank(a) - rank(b) || compareText(a.kind, b.kind) ||
+    (a.kind === "column" ? 0 : compareText(a.name, b.name))
+  );
+  const children = Map.groupBy(sorted, (each) => each.parent);
+  const parents = new Set(sorted.filter(isParent).map((each) => each.name));
+  // A trigger may be on a table that an extension owns, and so is not listed.
+  return sorted.filter(({ parent }) => parent === null || !parents.has(parent)).flatMap((each) => [
+    each,
+    ...isParent(each) && children.get(each.name) || [],
+  ]);
+}
+
+/** Takes qop's tables, and those of the layout's old tool, out of a schema. */
+export function migratedPart(whole: Schema, workspace: Workspace): Schema {
+  return without(whole, [...ownTables(workspace), ...historyTablesOf(workspace.catalog().layout)]);
+}
+
+function ownTables({ settings: { tables } }: Workspace): string[] {
+  return [...Object.values(tableNames(tables)), legacyName(tables)];
+}
+
+function without(whole: Schema, tables: readonly string[]): Schema {
+  const unqualified = (name: string) =>
+    name.replace(/^("([^"]|"")*"|\w+)\./, "").replace(/^"(.*)"$/s, "$1").replaceAll('""', '"');
+  const isHidden = ({ kind, name }: SchemaObject) =>
+    kind === "table" && (tables.includes(name) || tables.includes(unqualified(name)));
+  const hidden = new Set<string | null>(whole.objects.filter(isHidden).map((each) => each.name));
+  const objects = whole.objects.filter((each) =>
+    !hidden.has(each.kind === "table" ? each.name : each.parent)
+  );
+  return { ...whole, objects };
+}

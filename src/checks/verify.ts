@@ -1,0 +1,209 @@
+/** `verify`: does each down run, restore the schema from before its up, and let that up run again? */
+import { entriesOf, type Entry, isLocked, nameOf } from "../engine/entries.ts";
+import { findVersioned, pendingMigrations } from "../engine/plan.ts";
+import { compile, type Language } from "../engine/program.ts";
+import { languageOf, Session } from "../engine/session.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { type Location, QopError, type ServerMessage } from "../errors.ts";
+import type { Direction } from "../events.ts";
+import type { Migration } from "../migrations/migration.ts";
+import type { Schema } from "../subsystems/schema.ts";
+import { compare, type CompareOptions } from "./compare.ts";
+import { frozenMoments } from "./frozen.ts";
+import { type Move, Replay, type Stage } from "./replay.ts";
+
+/** Which migrations to judge, and how. */
+export interface VerifyOptions {
+  /** Judges only those after this id. The earlier ones are still replayed. */
+  readonly since?: string;
+  /** Fails `no-down` too, unless the migration is locked. */
+  readonly strict?: boolean;
+}
+
+/** What became of one migration. */
+export interface Verdict {
+  readonly id: string;
+  readonly name: string | null;
+  readonly result: "reversible" | "differs" | "down-fails" | "no-down" | "redo-fails" | "up-fails";
+  /** Whether the result fails the check. */
+  readonly failed: boolean;
+  /** How the schema after the down differs from the one before the up. */
+  readonly differences: readonly string[];
+  /** What else the down changed, and makes no difference. */
+  readonly notes: readonly string[];
+  /** The script that the result is about. */
+  readonly file: string;
+  /** Why a script failed. */
+  readonly error: (ServerMessage & { readonly location?: Location }) | null;
+}
+
+/** The verdicts, oldest first. */
+export interface Verification {
+  readonly migrations: readonly Verdict[];
+  /** The ids without a verdict: programs that qop cannot run, and those after an up that fails. */
+  readonly unchecked: readonly string[];
+}
+
+/** A migration whose scripts have been read. One that cannot be read is its error. */
+interface Subject {
+  readonly migration: Migration;
+  readonly entry: Entry;
+  readonly judged: boolean;
+  readonly up: Move | QopError | undefined;
+  readonly down: Move | QopError | undefined;
+}
+
+type Finding = Pick<Verdict, "result"> & Partial<Pick<Verdict, "differences" | "notes">> & {
+  failure?: QopError;
+};
+
+/** Replays every migration in a scratch database. The target is never written to. */
+export async function verify(
+  workspace: Workspace,
+  { since, strict = false }: VerifyOptions,
+): Promise<Verification> {
+  const { dialect } = await workspace.subsystem.driver();
+  const subjects = subjectsOf(await knownEntries(workspace), {
+    workspace,
+    since,
+    language: languageOf(workspace, dialect),
+  });
+  const programs = subjects.flatMap(({ up, down }) => [up, down].filter(isMove).map((move) => move.program));
+  const comparing: CompareOptions = {
+    dialect,
+    wording: { added: "is left behind", dropped: "is not restored" },
+    excuse: frozenMoments(programs.map((program) => program.script.text)),
+  };
+
+  await using replay = await Replay.open(workspace, programs);
+  const migrations: Verdict[] = [];
+  const unchecked: string[] = [];
+  for (const [index, subject] of subjects.entries()) {
+    const { migration: { id, path }, judged, up } = subject;
+    if (up === undefined || migrations.at(-1)?.result === "up-fails") {
+      if (!up) {
+        workspace.notify({
+          type: "warning",
+          message: `${path} is a program, so the replay lacks its changes`,
+        });
+      }
+      if (judged) unchecked.push(id);
+      continue;
+    }
+    workspace.notify({
+      type: "started",
+      id,
+      direction: "up",
+      left: subjects.length - index - 1,
+      rehearsal: true,
+    });
+    const before = judged ? await replay.schema() : undefined;
+    const failure = isMove(up) ? await replay.apply(up) : up;
+    const finding: Finding | undefined = failure
+      ? { result: "up-fails", failure }
+      : before && isMove(up)
+      ? await judge({ ...subject, up }, { replay, before, comparing })
+      : undefined;
+    if (finding) migrations.push(verdictOf(finding, subject, strict));
+  }
+  return { migrations, unchecked };
+}
+
+async function judge(
+  { up, down }: Subject & { up: Move },
+  { replay, before, comparing }: { replay: Replay; before: Schema; comparing: CompareOptions },
+): Promise<Finding> {
+  if (down instanceof QopError) return { result: "down-fails", failure: down };
+  if (!down) return { result: "no-down" };
+  if (
+    down.program.statements.length === 0 &&
+    compare(before, await replay.schema(), comparing).differences.length > 0
+  ) {
+    return { result: "no-down" };
+  }
+  return await replay.aside([down, up], async (stage: Stage): Promise<Finding> => {
+    const downFailure = await stage.attempt(down);
+    if (downFailure) return { result: "down-fails", failure: downFailure };
+    const { differences, notes } = compare(before, await stage.schema(), comparing);
+    if (differences.length > 0) {
+      return {
+        result: "differs",
+        differences: differences.map((each) => each.message),
+        notes,
+      };
+    }
+    const failure = await stage.attempt(up);
+    return { result: failure ? "redo-fails" : "reversible", failure, notes };
+  });
+}
+
+function verdictOf(
+  { result, differences = [], notes = [], failure }: Finding,
+  subject: Subject,
+  strict: boolean,
+): Verdict {
+  const { migration, entry, up, down } = subject;
+  const about = result === "up-fails" || result === "redo-fails" ? up : down ?? up;
+  const said = failure && (failure.server ?? { message: failure.message });
+  return {
+    id: migration.id,
+    name: nameOf(entry),
+    result,
+    failed: result === "no-down" ? strict && !isLocked(entry) : result !== "reversible",
+    differences,
+    notes,
+    file: isMove(about) ? about.program.script.file : about?.location?.file ?? migration.path,
+    error: said ? { ...said, location: failure.location } : null,
+  };
+}
+
+/** The files; and beside them the target's history, for its locks, unless the target is not needed at all. */
+async function knownEntries(workspace: Workspace): Promise<Entry[]> {
+  if (workspace.settings.scratchTarget()) return freshEntries(workspace);
+  await using session = await Session.open(workspace);
+  const rows = new Map((await session.entries()).map((entry) => [entry.id, entry.applied]));
+  return freshEntries(workspace).map((entry) => ({ ...entry, applied: rows.get(entry.id) }));
+}
+
+function freshEntries(workspace: Workspace): Entry[] {
+  return entriesOf(workspace.catalog(), { applied: new Map(), repeated: new Map(), unfinished: new Map() });
+}
+
+/** The migrations that `up` would run on an empty database. */
+function subjectsOf(
+  entries: readonly Entry[],
+  { workspace, since, language }: { workspace: Workspace; since: string | undefined; language: Language },
+): Subject[] {
+  const older = since === undefined ? 0 : entries.indexOf(findVersioned(entries, since)) + 1;
+  const baselines = workspace.catalog().migrations.filter((each) => each.kind === "baseline");
+  const planned = new Map(
+    pendingMigrations(freshEntries(workspace), baselines).map((each) => [each.id, each]),
+  );
+  return entries.flatMap((entry, index) => {
+    const migration = planned.get(entry.id);
+    if (!migration) return [];
+    const judged = index >= older && !entry.repeatable;
+    const up = migration.kind === "code" ? undefined : moveOf(migration, "up", language);
+    return {
+      migration,
+      entry,
+      judged,
+      up,
+      down: judged && up ? moveOf(migration, "down", language) : undefined,
+    };
+  });
+}
+
+function moveOf(migration: Migration, direction: Direction, language: Language): Move | QopError | undefined {
+  try {
+    const script = migration[direction]();
+    return script && { id: migration.id, direction, program: compile(script, language) };
+  } catch (error) {
+    if (error instanceof QopError && (error.code === "syntax" || error.code === "file")) return error;
+    throw error;
+  }
+}
+
+function isMove(script: Move | QopError | undefined): script is Move {
+  return script !== undefined && !(script instanceof QopError);
+}

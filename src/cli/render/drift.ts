@@ -1,0 +1,38 @@
+/** What `drift` found. */
+import type { Drift } from "../../checks/drift.ts";
+import { count } from "../../wording.ts";
+import { oneLine, stdout } from "../terminal.ts";
+import { annotation, literal, paragraphs } from "./markdown.ts";
+
+const MARKS = { added: ["+", "green"], dropped: ["-", "red"], changed: ["~", "yellow"] } as const;
+
+/** A line for each difference and each note, and a summary. */
+export function printDrift(drift: Drift): void {
+  const lines = [
+    ...drift.differences.map(({ change, message }) =>
+      `${stdout.paint(MARKS[change][1], MARKS[change][0])} ${oneLine(message)}`
+    ),
+    ...drift.notes.map((note) => stdout.paint("dim", `note: ${oneLine(note)}`)),
+  ];
+  stdout.lines(...lines, ...lines.length > 0 ? [""] : [], summaryOf(drift));
+}
+
+/** The same as a list. No file is at fault for drift, so its annotations name none. */
+export function driftMarkdown(drift: Drift): string {
+  const messages = drift.differences.map((each) => each.message);
+  return paragraphs(
+    `### qop drift: ${messages.length > 0 ? "failed" : "passed"}`,
+    summaryOf(drift),
+    [...messages, ...drift.notes.map((note) => `note: ${note}`)].map((line) => `- ${literal(line)}`).join(
+      "\n",
+    ),
+    messages.map((message) => annotation("error", { message })).join("\n"),
+  );
+}
+
+function summaryOf({ differences, replayed }: Drift): string {
+  const source = `what its ${count(replayed, "applied migration produces", "applied migrations produce")}`;
+  return differences.length === 0
+    ? `No drift: the schema is ${source}.`
+    : `The schema has ${count(differences.length, "difference")} from ${source}.`;
+}

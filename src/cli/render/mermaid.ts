@@ -1,0 +1,66 @@
+/** The tables and their relations, as a Mermaid entity diagram. */
+import type { SchemaObject } from "../../subsystems/schema.ts";
+import { oneLine } from "../terminal.ts";
+
+/** Draws the schema. */
+export function mermaid(objects: readonly SchemaObject[]): string {
+  const parts = Map.groupBy(objects, (each) => each.parent);
+  const tables = objects.filter((each) => each.kind === "table").map(({ name }) => ({
+    name,
+    parts: parts.get(name) ?? [],
+  }));
+  return ["erDiagram", ...tables.flatMap(entity), ...tables.flatMap(relations)].join("\n");
+}
+
+interface Table {
+  readonly name: string;
+  readonly parts: readonly SchemaObject[];
+}
+
+function entity({ name, parts }: Table): string[] {
+  const keys = (kind: string) => parts.filter((each) => each.kind === kind).flatMap(columnsOf);
+  const marks = Object.entries({ PK: keys("primary key"), FK: keys("foreign key") });
+  const attributes = parts.filter((each) => each.kind === "column").map((column) => {
+    const own = marks.filter(([, columns]) => columns.includes(unquoted(column.name))).map(([mark]) => mark);
+    return `    ${word(String(column.properties.type ?? "any"))} ${word(column.name)} ${own.join(", ")}`
+      .trimEnd();
+  });
+  return [`  ${quoted(name)} {`, ...attributes, "  }"];
+}
+
+function relations({ name, parts }: Table): string[] {
+  const uniques = parts.filter(({ kind, properties }) =>
+    /^(primary key|unique constraint)$/.test(kind) || properties.UNIQUE
+  )
+    .map((each) => columnsOf(each).join());
+  const required = parts.filter((each) => each.properties["NOT NULL"]).map((each) => unquoted(each.name));
+  return parts.filter((each) => each.kind === "foreign key").map((key) => {
+    const { references, definition } = key.properties;
+    const target = /^(?:.*? REFERENCES )?(.*?) ?\(/s.exec(String(references ?? definition))?.[1] ?? "";
+    const columns = columnsOf(key);
+    const parent = columns.every((each) => required.includes(each)) ? "||" : "|o";
+    const child = uniques.includes(columns.join()) ? "o|" : "o{";
+    return `  ${quoted(target)} ${parent}--${child} ${quoted(name)} : ${quoted(columns.join(", "))}`;
+  });
+}
+
+/** A key lists its columns in the first parentheses of its definition, or of its name where it has none. */
+function columnsOf({ name, properties }: SchemaObject): string[] {
+  return (/\((.*?)\)/s.exec(String(properties.definition ?? name))?.[1] ?? "").split(",").map((each) =>
+    unquoted(each.trim())
+  );
+}
+
+function unquoted(name: string): string {
+  return name.replace(/["`]/g, "");
+}
+
+/** Mermaid has no way to escape these in a name. */
+function quoted(name: string): string {
+  return `"${oneLine(unquoted(name)).replace(/[%\\]/g, "_")}"`;
+}
+
+function word(text: string): string {
+  const plain = unquoted(text).replace(/[^\p{L}\d_()[\]]+/gu, "_");
+  return /^[\p{L}_]/u.test(plain) && !/^(PK|FK|UK)$/i.test(plain) ? plain : `_${plain}`;
+}

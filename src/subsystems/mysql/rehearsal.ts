@@ -1,0 +1,172 @@
+/** DDL cannot roll back here, so a plan is rehearsed in a copy of the database. */
+import type { Statement } from "../../sql/statement.ts";
+import { nameOf } from "../../sql/tokens.ts";
+import { some } from "../../wording.ts";
+import { type Census, type Removal, type Shapes, withLosses } from "../losses.ts";
+import { type DataLoss, leftOut, type Measurement, type Rehearsal, type Rewrite } from "../rehearsal.ts";
+import { dialect } from "./dialect.ts";
+import { Keeper } from "./keeper.ts";
+import { reach } from "./reach.ts";
+import { copyDatabase, SAMPLE_ROWS, type Shortfall } from "./schema_copy.ts";
+import { databaseMaker, databaseNames } from "./scratch.ts";
+import { ScriptSession } from "./script_session.ts";
+import { census, files, shapes, sizes } from "./tables.ts";
+
+const CHANGES_ROWS = /^(INSERT|REPLACE|UPDATE|DELETE|LOAD|WITH)\b/i;
+const SAFER = "Add a new column and fill it in batches, or copy the table with an online schema change tool.";
+
+/** What a rehearsal works with. */
+interface Stage extends Shortfall {
+  readonly target: Keeper;
+  readonly copy: Keeper;
+  readonly session: ScriptSession;
+  readonly databases: readonly string[];
+  /** Of the target's tables. */
+  readonly sizes: ReadonlyMap<string, number>;
+}
+
+/** Starts a rehearsal. */
+export async function rehearse(target: Keeper): Promise<Rehearsal> {
+  await using cleanup = new AsyncDisposableStack();
+  const hint =
+    "Nothing was changed. A rehearsal needs one: grant this user all privileges on `qop\\_scratch\\_%`.*.";
+  const { options } = cleanup.use(await (await databaseMaker(target, hint))());
+  const [copy, databases] = [cleanup.use(await Keeper.open(options)), await databaseNames(target)];
+  const shortfall = await copyDatabase(target, { copy, databases });
+  const session = cleanup.use(new ScriptSession(copy, {}));
+  const stage = { ...shortfall, target, copy, session, databases, sizes: await sizes(target) };
+  const owned = cleanup.move();
+  return {
+    note: noteOf(shortfall),
+    run: (statements) => run(statements, stage),
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
+
+function noteOf({ sampled, omitted }: Shortfall): string {
+  return [
+    "This ran in a scratch database with the same schema, since MySQL cannot roll DDL back. Locks are not measured.",
+    ...sampled.size > 0
+      ? [
+        `It held only the first ${SAMPLE_ROWS} rows of ${
+          some([...sampled])
+        }, so foreign keys were not checked, and the real run will take longer.`,
+      ]
+      : [],
+    ...omitted.length > 0 ? [`It lacked ${some(omitted)}, which could not be copied.`] : [],
+  ].join(" ");
+}
+
+async function run(statements: readonly Statement[], stage: Stage): Promise<Measurement[]> {
+  const { copy, session, sampled, databases } = stage;
+  await session.refresh();
+  if (sampled.size > 0) await session.send("SET foreign_key_checks = 0");
+  const before = await shapes(copy);
+  const suspects = await suspectsOf(statements, { before, copy });
+  const measurements: Measurement[] = [];
+  for (const statement of statements) {
+    const reached = reach(statement, databases);
+    measurements.push(reached ? leftOut(statement, `it ${reached}`) : await measure(statement, stage));
+  }
+  await session.send("UNLOCK TABLES");
+  await session.send("COMMIT");
+  const after = await shapes(copy);
+  const removals = suspects.flatMap((suspect) => removalOf(suspect, { after, stage }));
+  const measured = await withLosses(measurements, {
+    removals,
+    before,
+    after,
+    census: (table, columns) => census(copy, table, columns),
+  });
+  for (const [index, each] of measured.entries()) {
+    const losses = await Promise.all((each.losses ?? []).map((loss) => onTarget(loss, { stage, removals })));
+    measured[index] = { ...each, losses: losses.filter((loss) => loss.count > 0) };
+  }
+  return measured;
+}
+
+async function measure(statement: Statement, { session, copy, sizes }: Stage): Promise<Measurement> {
+  const alters = /^(ALTER|CREATE|DROP|OPTIMIZE)\b/i.test(statement.text);
+  const before = alters ? await files(copy) : undefined;
+  const began = performance.now();
+  const { affected } = await session.run(statement);
+  const durationMs = performance.now() - began;
+  if (!before) return { statement, durationMs, rows: CHANGES_ROWS.test(statement.text) ? affected : 0 };
+
+  const after = await files(copy);
+  const table = namesIn(statement).find((name) => sizes.has(name));
+  // An ALTER counts rows only when it copies the table.
+  const copied = /^ALTER\b/i.test(statement.text) && affected > 0;
+  const rebuilt = table !== undefined && before.has(table) && after.has(table) &&
+    before.get(table) !== after.get(table);
+  const rewrites: Rewrite[] = table && (copied || rebuilt)
+    ? [{ table, bytes: sizes.get(table) ?? 0, safer: SAFER }]
+    : [];
+  return { statement, durationMs, rows: 0, rewrites };
+}
+
+/** A table that some statement of the migration might take something from, and what it held before. */
+interface Suspect {
+  readonly table: string;
+  readonly held: Census;
+  /** The statements that name it and are not plain changes of rows, each with its place. */
+  readonly naming: readonly (readonly [number, Statement])[];
+}
+
+/** Nothing can be taken back to be counted, so every table that DDL names is counted ahead of the migration. */
+async function suspectsOf(
+  statements: readonly Statement[],
+  { before, copy }: { before: Shapes; copy: Keeper },
+): Promise<Suspect[]> {
+  const ddl = [...statements.entries()].filter(([, each]) => each.role === "standalone").map((entry) => ({
+    entry,
+    names: namesIn(entry[1]),
+  }));
+  const suspects: Suspect[] = [];
+  for (const [table, columns] of before) {
+    const naming = ddl.filter(({ names }) => names.includes(table)).map(({ entry }) => entry);
+    if (naming.length > 0) suspects.push({ table, naming, held: await census(copy, table, columns) });
+  }
+  return suspects;
+}
+
+/** What is gone by name, or may be since the table was emptied or replaced. A rename is found again by its values. */
+function removalOf(
+  { table, held, naming }: Suspect,
+  { after, stage }: { after: Shapes; stage: Stage },
+): Removal[] {
+  const replacing = naming.findLast(([, { text }]) =>
+    /^(TRUNCATE|(DROP|RENAME|CREATE\s+OR\s+REPLACE)\s+TABLE)\b|\b(TRUNCATE|DROP)\s+PARTITION\b/i.test(text)
+  );
+  const whole = replacing !== undefined || !after.has(table);
+  const gone = [...held.columns].filter(([name]) => whole || !after.get(table)?.includes(name));
+  const dropping = naming.findLast(([, each]) => gone.some(([name]) => namesIn(each).includes(name)));
+  const [index = 0] = replacing ?? dropping ?? naming.at(-1) ?? [];
+  // A column may have no value in the rows that were copied, and yet have some in the rest.
+  const columns = new Map(gone.map(([name, facts]) => {
+    const unseen = !whole && facts.values === 0 && stage.sampled.has(table) &&
+      /\bDROP\b/i.test(dropping?.[1].text ?? "");
+    return [name, unseen ? { values: 1, fingerprint: "" } : facts];
+  }));
+  return gone.length > 0
+    ? [{ index, table, whole, bytes: stage.sizes.get(table) ?? 0, rows: held.rows, columns }]
+    : [];
+}
+
+/** Where all that was copied of a table or a column is lost, so is the rest, which only the target can count. */
+async function onTarget(
+  loss: DataLoss,
+  { stage, removals }: { stage: Stage; removals: readonly Removal[] },
+): Promise<DataLoss> {
+  const { table, column, count } = loss;
+  const removal = removals.find((each) => each.table === table);
+  const copied = column === null ? removal?.rows : removal?.columns.get(column)?.values;
+  if (!stage.sampled.has(table) || count !== copied) return loss;
+  if (column !== null && !(await shapes(stage.target)).get(table)?.includes(column)) return loss;
+  const real = await census(stage.target, table, column === null ? [] : [column]);
+  return { ...loss, count: column === null ? real.rows : real.columns.get(column)?.values ?? count };
+}
+
+function namesIn({ text }: Statement): string[] {
+  return [...dialect.tokens(text)].filter(({ kind }) => kind === "word" || kind === "identifier").map(nameOf);
+}

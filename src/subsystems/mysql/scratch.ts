@@ -1,0 +1,89 @@
+/** Scratch databases on a MySQL server. */
+import { QopError } from "../../errors.ts";
+import { raw, sql } from "../../sql/query.ts";
+import { DatabaseFailure } from "../failure.ts";
+import {
+  type Connect,
+  ELSEWHERE,
+  leftBehind,
+  type Scratch,
+  scratchName,
+  type ScratchSite,
+} from "../scratch.ts";
+import type { ConnectOptions } from "../subsystem.ts";
+import type { Keeper } from "./keeper.ts";
+import { quote } from "./literals.ts";
+import { reach } from "./reach.ts";
+import { Wire } from "./wire.ts";
+
+/** An empty database. Disposing of it drops it. */
+export interface EmptyDatabase extends AsyncDisposable {
+  /** The keeper's options, for this database. */
+  readonly options: ConnectOptions;
+}
+
+/** The keeper's server. */
+export async function openSite(keeper: Keeper, connect: Connect): Promise<ScratchSite> {
+  const [row] = await keeper.query(raw("SELECT CONCAT_WS(' ', @@hostname, @@port, @@datadir) AS server"));
+  const databases = await databaseNames(keeper);
+  const createDatabase = await databaseMaker(
+    keeper,
+    `Grant this user all privileges on \`qop\\_scratch\\_%\`.*, ${ELSEWHERE}`,
+  );
+
+  async function create(): Promise<Scratch> {
+    await using cleanup = new AsyncDisposableStack();
+    const { options } = cleanup.use(await createDatabase());
+    const connection = cleanup.use(await connect(options));
+    const owned = cleanup.move();
+    return {
+      connection,
+      async contents() {
+        const tables = await connection.query(
+          sql`SELECT table_name AS name, auto_increment AS next FROM information_schema.tables
+          WHERE table_schema = DATABASE() AND table_type <> 'VIEW' ORDER BY 1`,
+        );
+        const sums = await connection.query(
+          raw(`CHECKSUM TABLE ${tables.map(({ name }) => quote(String(name))).join()}`),
+        );
+        return JSON.stringify([tables, sums]);
+      },
+      [Symbol.asyncDispose]: () => owned.disposeAsync(),
+    };
+  }
+  return { server: String(row?.server), reach: (statement) => reach(statement, databases), create };
+}
+
+/** The databases that a statement could change by naming them. */
+export async function databaseNames(keeper: Keeper): Promise<string[]> {
+  const rows = await keeper.query(raw("SELECT schema_name AS name FROM information_schema.schemata"));
+  return rows.map((row) => String(row.name)).filter((name) =>
+    !/^(information|performance)_schema$/i.test(name)
+  );
+}
+
+/** Makes databases with the defaults of the keeper's. It goes on working once the keeper has closed. */
+export async function databaseMaker(keeper: Keeper, hint: string): Promise<() => Promise<EmptyDatabase>> {
+  const { address, options } = keeper;
+  const [defaults] = await keeper.query(sql`
+    SELECT default_collation_name AS collation FROM information_schema.schemata WHERE schema_name = ${address.database}`);
+  // Each errand has a connection of its own, which no signal stops.
+  const errand = async (command: string) => {
+    await using wire = await Wire.open(address);
+    await wire.send(command);
+  };
+  return async () => {
+    const name = scratchName();
+    await errand(`CREATE DATABASE ${name} COLLATE ${defaults?.collation}`).catch((error) => {
+      if (!(error instanceof DatabaseFailure)) throw error;
+      throw new QopError("database", "cannot create a scratch database", { server: error.server, hint });
+    });
+    return {
+      options: { ...options, target: { ...options.target, database: name } },
+      [Symbol.asyncDispose]: () =>
+        errand(`DROP DATABASE ${name}`).catch((error: Error) =>
+          options.notify(leftBehind(name, error.message))
+        ),
+    };
+  };
+}

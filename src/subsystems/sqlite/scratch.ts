@@ -1,0 +1,78 @@
+/** Scratch databases in a temporary folder. */
+import { join } from "node:path";
+import { onFile } from "../../files.ts";
+import type { Statement } from "../../sql/statement.ts";
+import { quoted } from "../../sql/tokens.ts";
+import { Words } from "../../sql/words.ts";
+import type { Scratch, ScratchSite } from "../scratch.ts";
+import type { Connection, ConnectOptions } from "../subsystem.ts";
+import { Database } from "./database.ts";
+import { dialect } from "./dialect.ts";
+import { census, shapes } from "./tables.ts";
+
+/** A site with the same settings as this database. */
+export function openSite({ options }: Database, wrap: (database: Database) => Connection): ScratchSite {
+  return {
+    reach: (statement) => otherFile(statement) && `opens another file with ${otherFile(statement)?.verb}`,
+    create: () => create(options, wrap),
+  };
+}
+
+async function create(options: ConnectOptions, wrap: (database: Database) => Connection): Promise<Scratch> {
+  await using cleanup = new AsyncDisposableStack();
+  const folder = onFile(
+    "create",
+    "a temporary folder",
+    () => Deno.makeTempDirSync({ prefix: "qop_scratch_" }),
+  );
+  cleanup.defer(() => Deno.remove(folder, { recursive: true }));
+  const database = cleanup.use(
+    await Database.open({
+      ...options,
+      target: { url: "", database: join(folder, "scratch.db"), env: options.target.env },
+      session: ["PRAGMA synchronous = OFF", ...options.session],
+    }),
+  );
+  const files = new Map<string, string>();
+  const owned = cleanup.move();
+  return {
+    connection: wrap(database),
+    async contents() {
+      const found: unknown[] = [];
+      for (const [table, columns] of await shapes(database.thread)) {
+        found.push([table, ...(await census(database.thread, table, columns)).columns]);
+      }
+      return found.map((each) => JSON.stringify(each)).sort().join();
+    },
+    standIn(statement) {
+      const { from = 0, to = 0, verb } = otherFile(statement) ?? {};
+      const fresh = join(folder, `${crypto.randomUUID()}.db`);
+      const path = verb === "ATTACH"
+        ? files.getOrInsert(statement.text.slice(from, to).trim(), fresh)
+        : fresh;
+      return {
+        ...statement,
+        text: `${statement.text.slice(0, from)}${quoted(path, "'")} ${statement.text.slice(to)}`,
+      };
+    },
+    [Symbol.asyncDispose]: () => owned.disposeAsync(),
+  };
+}
+
+/** Where a statement names another database file, if it does. */
+function otherFile({ text }: Statement): { verb: string; from: number; to: number } | undefined {
+  const words = new Words(dialect.tokens(text));
+  const verb = words.take("ATTACH")
+    ? "ATTACH"
+    : words.take("VACUUM") && words.seek("INTO")
+    ? "VACUUM INTO"
+    : undefined;
+  if (verb === undefined) return undefined;
+  words.take("DATABASE");
+  const first = words.next();
+  if (!first || (first.kind === "string" && /^(:memory:)?$/.test(first.value) && words.at("AS"))) {
+    return undefined;
+  }
+  while (words.peek() && !words.at("AS")) if (!words.group()) words.next();
+  return { verb, from: first.start, to: words.peek()?.start ?? text.length };
+}
