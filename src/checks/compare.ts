@@ -1,7 +1,9 @@
 /** How one schema differs from another, in words. */
+import type { Program } from "../engine/program.ts";
 import type { Dialect } from "../sql/statement.ts";
 import { isParent, type Schema, type SchemaObject } from "../subsystems/schema.ts";
 import { summary } from "../wording.ts";
+import { frozenMoments } from "./frozen.ts";
 
 /** One way in which a schema is not as expected. */
 export interface Difference {
@@ -24,8 +26,8 @@ export interface CompareOptions {
   readonly dialect: Dialect;
   /** Ends the message about an object that only one side has, such as "was added". */
   readonly wording: Readonly<Record<"added" | "dropped", string>>;
-  /** Whether two values of a property differ only in something that no migration decides. */
-  excuse?(expected: string, actual: string): boolean;
+  /** The scripts that made the expected schema. */
+  readonly programs: readonly Program[];
 }
 
 const CONTEXT = 24;
@@ -34,6 +36,12 @@ const EXCERPT = 90;
 /** Compares two schemas. What belongs to an added or dropped table is not named apart from it. */
 export function compare(expected: Schema, actual: Schema, options: CompareOptions): Comparison {
   const [before, after] = [byIdentity(expected), byIdentity(actual)];
+  const differOnlyInMoments = frozenMoments(options.programs.map((program) => program.script.text));
+  // A definition may hold the value of a variable, and a report may go into a pull request.
+  const concealed = (value: Value) =>
+    typeof value === "string"
+      ? options.programs.reduce((text, program) => program.conceal(text), value)
+      : value;
   const differences = [
     ...onlyIn(before, after).map((each) => difference(each, "dropped", options.wording.dropped)),
     ...onlyIn(after, before).map((each) => difference(each, "added", options.wording.added)),
@@ -41,29 +49,30 @@ export function compare(expected: Schema, actual: Schema, options: CompareOption
   const notes = reordered(before, after).map((table) => `${table} has its columns in another order`);
   for (const [identity, was] of before) {
     const is = after.get(identity);
-    if (!is || is.properties === was.properties) continue;
+    if (!is) continue;
     for (const property of Object.keys({ ...was.properties, ...is.properties })) {
       const [from, to] = [was.properties[property], is.properties[property]];
       if (from === to) continue;
       if (typeof from === "string" && typeof to === "string") {
-        if (options.excuse?.(from, to)) continue;
+        if (differOnlyInMoments(from, to)) continue;
         if (gist(from, options.dialect) === gist(to, options.dialect)) {
           notes.push(`${labelOf(was)} differs only in the spacing or case of its ${property}`);
           continue;
         }
       }
-      differences.push(difference(was, "changed", changeOf(property, from, to)));
+      differences.push(difference(was, "changed", changeOf(property, concealed(from), concealed(to))));
     }
   }
   return { differences: differences.sort((a, b) => a.message < b.message ? -1 : 1), notes: notes.sort() };
 }
 
 /** An object as a sentence names it. */
-export function labelOf({ kind, name, parent }: SchemaObject): string {
+function labelOf({ kind, name, parent }: SchemaObject): string {
   if (kind === "column") return `${parent}.${name}`;
   return parent === null ? `${kind} ${name}` : `${kind} ${name} on ${parent}`;
 }
 
+type Value = string | true | undefined;
 type Objects = ReadonlyMap<string, SchemaObject>;
 
 function byIdentity({ objects }: Schema): Objects {
@@ -105,8 +114,8 @@ function difference(object: SchemaObject, change: Difference["change"], words: s
   return { change, kind, name, parent, message: `${subject} ${words}` };
 }
 
-function changeOf(property: string, from: string | true | undefined, to: string | true | undefined): string {
-  const shown = (value: string | true | undefined) =>
+function changeOf(property: string, from: Value, to: Value): string {
+  const shown = (value: Value) =>
     typeof value === "string" ? `${property} ${summary(value, EXCERPT)}` : property;
   if (to === undefined) return `lost ${shown(from)}`;
   if (from === undefined) return `gained ${shown(to)}`;
@@ -119,7 +128,7 @@ function excerpts(...texts: [string, string]): string[] {
   const [a = "", b = ""] = texts.map((text) => text.replace(/\s+/g, " ").trim());
   if (a === b) return texts.map((text) => summary(JSON.stringify(text).replaceAll(" ", "·"), EXCERPT));
   let same = 0;
-  while (a[same] === b[same]) same++;
+  while (same < a.length && a[same] === b[same]) same++;
   const start = Math.max(a.length, b.length) <= EXCERPT ? 0 : a.lastIndexOf(" ", same - CONTEXT) + 1;
   return [a, b].map((text) => (start > 0 ? "…" : "") + summary(text.slice(start), EXCERPT));
 }

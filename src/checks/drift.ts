@@ -5,7 +5,7 @@ import type { Workspace } from "../engine/workspace.ts";
 import type { Script } from "../migrations/migration.ts";
 import type { Schema } from "../subsystems/schema.ts";
 import { compare, type Comparison } from "./compare.ts";
-import { frozenMoments } from "./frozen.ts";
+
 import { inScratch, type Move, Replay } from "./replay.ts";
 import { migratedPart } from "./schema.ts";
 
@@ -21,7 +21,8 @@ const CIRCUMSTANTIAL = ["definer", "installed version"];
 /** Replays the SQL that the database has stored, so that neither edited nor missing files matter. */
 export async function drift(workspace: Workspace): Promise<Drift> {
   const { live, moves } = await observe(workspace);
-  await using replay = await Replay.open(workspace, moves.map((move) => move.program));
+  const programs = moves.map((move) => move.program);
+  await using replay = await Replay.open(workspace, programs);
   for (const [index, move] of moves.entries()) {
     const left = moves.length - index - 1;
     workspace.notify({ type: "started", id: move.id, direction: "up", left, rehearsal: true });
@@ -33,7 +34,7 @@ export async function drift(workspace: Workspace): Promise<Drift> {
   const comparison = compare(portable(expected, owners), portable(live, owners), {
     dialect: (await workspace.subsystem.driver()).dialect,
     wording: { added: "was added", dropped: "was dropped" },
-    excuse: frozenMoments(moves.map((move) => move.program.script.text)),
+    programs,
   });
   return { ...comparison, replayed: moves.length };
 }

@@ -9,7 +9,7 @@ import type { Direction } from "../events.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Schema } from "../subsystems/schema.ts";
 import { compare, type CompareOptions } from "./compare.ts";
-import { frozenMoments } from "./frozen.ts";
+
 import { type Move, Replay, type Stage } from "./replay.ts";
 
 /** Which migrations to judge, and how. */
@@ -72,7 +72,7 @@ export async function verify(
   const comparing: CompareOptions = {
     dialect,
     wording: { added: "is left behind", dropped: "is not restored" },
-    excuse: frozenMoments(programs.map((program) => program.script.text)),
+    programs,
   };
 
   await using replay = await Replay.open(workspace, programs);

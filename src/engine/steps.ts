@@ -10,6 +10,7 @@ import { digestOf } from "./digest.ts";
 import { commentOf, type Entry, nameOf } from "./entries.ts";
 import { type DownMove, type Plan, settleByHand, type UpMove } from "./plan.ts";
 import type { Program } from "./program.ts";
+import { needsLostValue } from "./resuming.ts";
 import type { Session } from "./session.ts";
 
 /** One script to run. */
@@ -129,7 +130,20 @@ function resumePoint(
   }
   const done = program.statements.slice(0, finished);
   if (digestOf(done) === progress.digest && endsBlock(program, finished)) {
-    return finished + (running !== null && decision === "skip" ? 1 : 0);
+    const point = finished + (running !== null && decision === "skip" ? 1 : 0);
+    const needy = needsLostValue(program.statements, point);
+    if (!needy) return point;
+    throw new QopError(
+      "unfinished",
+      `migration ${id} cannot continue: it needs a value that ended with its session`,
+      {
+        migration: id,
+        location: program.locate(needy),
+        hint: `Nothing was run. Look the value up in the file instead, after the statements that finished. ${
+          settleByHand(id)
+        }`,
+      },
+    );
   }
   if (entry.repeatable) return 0;
   throw new QopError(

@@ -63,13 +63,16 @@ export async function withLosses(
 ): Promise<Measurement[]> {
   const result = [...measurements];
   const survivors = await survivorsOf(aftermath);
+  // A copy stands beside its original until that is dropped, so one of the two must change its name.
+  const swapsNames = measurements.some(({ statement }) =>
+    /^(ALTER|RENAME)\b[^]*\b(RENAME|TO|CHANGE)\b/i.test(statement.text)
+  );
   for (const removal of aftermath.removals) {
     const { index, table, whole, bytes } = removal;
     const measurement = result[index];
     if (!measurement) continue;
-    const mayBeCopied = measurements.slice(0, index).some((each) =>
-      each.rows > 0 || /\bSELECT\b/i.test(each.statement.text)
-    );
+    const mayBeCopied = swapsNames &&
+      measurements.slice(0, index).some((each) => each.rows > 0 || /\bSELECT\b/i.test(each.statement.text));
     const losses = lossesOf(removal, { survivors, mayBeCopied });
     const rebuilt = whole && mayBeCopied && survivors.has(table) && losses[0]?.column !== null;
     const rewrites: Rewrite[] = rebuilt ? [{ table, bytes, safer: null }] : [];

@@ -74,3 +74,21 @@ eachDatabase("a failure of its first statement leaves it simply pending", async 
   await failure(project.up(), "migration-failed");
   assert.equal((await project.status())[0].state, "pending");
 });
+
+eachDatabase("a migration does not resume with 0 for the id that its last session inserted", async (db) => {
+  const id = db.kind === "mysql" ? "@id" : "last_insert_rowid()";
+  const finished = `CREATE TABLE a (id INTEGER PRIMARY KEY ${
+    db.kind === "mysql" ? "AUTO_INCREMENT" : ""
+  }, parent INTEGER);
+    INSERT INTO a (parent) VALUES (NULL); ${db.kind === "mysql" ? "SET @id = LAST_INSERT_ID();" : ""}\n`;
+  using box = new Sandbox(db, {
+    1: { up: `${finished}INSERT INTO typo (parent) VALUES (${id});`, meta: "transaction = false" },
+  });
+  const project = await box.open();
+  await failure(project.up(), "migration-failed");
+  box.write("id=1/up.sql", `${finished}INSERT INTO a (parent) VALUES (${id});`);
+  assert.equal((await failure(project.up(), "unfinished")).location?.line, 3);
+  box.write("id=1/up.sql", `${finished}INSERT INTO a (parent) SELECT max(id) FROM a;`);
+  await project.up();
+  assert.deepEqual(await column(db, "SELECT parent FROM a ORDER BY id"), [null, 1]);
+}, { only: ["sqlite", "mysql"] });

@@ -1,6 +1,7 @@
 /** DDL cannot roll back here, so a plan is rehearsed in a copy of the database. */
 import type { Statement } from "../../sql/statement.ts";
 import { nameOf } from "../../sql/tokens.ts";
+import { Words } from "../../sql/words.ts";
 import { some } from "../../wording.ts";
 import { type Census, type Removal, type Shapes, withLosses } from "../losses.ts";
 import { type DataLoss, leftOut, type Measurement, type Rehearsal, type Rewrite } from "../rehearsal.ts";
@@ -60,7 +61,8 @@ function noteOf({ sampled, omitted }: Shortfall): string {
 async function run(statements: readonly Statement[], stage: Stage): Promise<Measurement[]> {
   const { copy, session, sampled, databases } = stage;
   await session.refresh();
-  if (sampled.size > 0) await session.send("SET foreign_key_checks = 0");
+  // Between the statements that commit there must be a transaction, for the script's savepoints.
+  await session.send(`SET autocommit = 0${sampled.size > 0 ? ", foreign_key_checks = 0" : ""}`);
   const before = await shapes(copy);
   const suspects = await suspectsOf(statements, { before, copy });
   const measurements: Measurement[] = [];
@@ -86,6 +88,7 @@ async function run(statements: readonly Statement[], stage: Stage): Promise<Meas
 }
 
 async function measure(statement: Statement, { session, copy, sizes }: Stage): Promise<Measurement> {
+  if (statement.role === "standalone") await session.send("COMMIT");
   const alters = /^(ALTER|CREATE|DROP|OPTIMIZE)\b/i.test(statement.text);
   const before = alters ? await files(copy) : undefined;
   const began = performance.now();
@@ -139,13 +142,15 @@ function removalOf(
     /^(TRUNCATE|(DROP|RENAME|CREATE\s+OR\s+REPLACE)\s+TABLE)\b|\b(TRUNCATE|DROP)\s+PARTITION\b/i.test(text)
   );
   const whole = replacing !== undefined || !after.has(table);
-  const gone = [...held.columns].filter(([name]) => whole || !after.get(table)?.includes(name));
-  const dropping = naming.findLast(([, each]) => gone.some(([name]) => namesIn(each).includes(name)));
-  const [index = 0] = replacing ?? dropping ?? naming.at(-1) ?? [];
+  const dropping = (column: string) => naming.find(([, each]) => dropsColumn(each, column));
+  const gone = [...held.columns].filter(([name]) =>
+    whole || dropping(name) || !after.get(table)?.includes(name)
+  );
+  const [index = 0] = replacing ?? dropping(gone[0]?.[0] ?? "") ?? naming.at(-1) ?? [];
   // A column may have no value in the rows that were copied, and yet have some in the rest.
   const columns = new Map(gone.map(([name, facts]) => {
     const unseen = !whole && facts.values === 0 && stage.sampled.has(table) &&
-      /\bDROP\b/i.test(dropping?.[1].text ?? "");
+      dropping(name);
     return [name, unseen ? { values: 1, fingerprint: "" } : facts];
   }));
   return gone.length > 0
@@ -165,6 +170,16 @@ async function onTarget(
   if (column !== null && !(await shapes(stage.target)).get(table)?.includes(column)) return loss;
   const real = await census(stage.target, table, column === null ? [] : [column]);
   return { ...loss, count: column === null ? real.rows : real.columns.get(column)?.values ?? count };
+}
+
+function dropsColumn({ text }: Statement, column: string): boolean {
+  const words = new Words(dialect.tokens(text));
+  while (words.seek("DROP")) {
+    words.take("COLUMN");
+    words.take("IF", "EXISTS");
+    if (words.peek()?.value.toLowerCase() === column.toLowerCase()) return true;
+  }
+  return false;
 }
 
 function namesIn({ text }: Statement): string[] {

@@ -1,0 +1,78 @@
+import assert from "node:assert/strict";
+import { eachDatabase } from "../support/databases.ts";
+import { Sandbox, table } from "../support/project.ts";
+
+const messages = ({ differences }) => differences.map((each) => each.message);
+
+eachDatabase("drift names what was added, dropped and changed by hand, from the stored SQL", async (db) => {
+  using box = new Sandbox(db, { 1: table("a"), 2: table("b"), 3: "CREATE VIEW v AS SELECT 1 AS n;" });
+  box.write("repeatable/all.sql", "DROP VIEW IF EXISTS every; CREATE VIEW every AS SELECT * FROM a;");
+  const project = await box.open();
+  await project.up();
+  box.add({ 4: "ALTER TABLE a ADD COLUMN later INTEGER;" });
+  await project.up();
+  box.add({ 1: table("edited"), 5: table("pending") });
+  box.remove("id=2");
+  await db.exec("INSERT INTO a VALUES (1, 1)");
+  assert.deepEqual(messages(await project.drift()), []);
+
+  await db.exec(
+    "DROP TABLE b; CREATE INDEX by_hand ON a (later); DROP VIEW v; CREATE VIEW v AS SELECT 2 AS n",
+  );
+  const { code, json } = await box.qop("drift -o json");
+  const found = json().differences.map(({ change, kind, name }) => `${change} ${kind} ${name}`);
+  assert.deepEqual([code, found], [5, ["added index by_hand", "dropped table b", "changed view v"]]);
+});
+
+eachDatabase(
+  "a moment that a view or a default froze is no drift, and one that was written is compared",
+  async (db) => {
+    const view = (day: string) =>
+      `CREATE OR REPLACE VIEW v AS SELECT 'now'::timestamptz AS at, 'today'::date AS day, '${day}'::date AS since;`;
+    using box = new Sandbox(db, { 1: `${view("2020-01-05")} CREATE TABLE a (at timestamp DEFAULT 'now');` });
+    const project = await box.open();
+    await project.up();
+    assert.deepEqual(messages(await project.drift()), []);
+    await db.exec(view("2021-01-05"));
+    assert.match(messages(await project.drift()).join(), /^view v changed its definition/);
+  },
+  { only: ["postgres"] },
+);
+
+eachDatabase("the old tool's table, and who runs the check, make no drift", async (db) => {
+  using box = new Sandbox();
+  box.write("db/1_a.sql", `-- migrate:up\n${table("a").up}\n-- migrate:down\n`);
+  const role = `${db.name}_owner`;
+  await db.exec(
+    `CREATE ROLE ${role}; GRANT ALL ON SCHEMA public TO ${role}; CREATE TABLE schema_migrations (version text);
+ GRANT SELECT ON schema_migrations TO ${role}`,
+  );
+  try {
+    const options = { config: false as const, url: db.url, dir: box.path("db") };
+    await (await box.open({ ...options, session: [`SET ROLE ${role}`] })).up();
+    await db.exec(`REVOKE ALL ON SCHEMA public FROM ${role}`);
+    assert.deepEqual(messages(await (await box.open(options)).drift()), []);
+    await db.exec("ALTER TABLE a OWNER TO pg_monitor");
+    assert.deepEqual(messages(await (await box.open(options)).drift()), ["table a gained owner pg_monitor"]);
+  } finally {
+    await db.exec(`DROP OWNED BY ${role}; DROP ROLE ${role}`);
+  }
+}, { only: ["postgres"] });
+
+eachDatabase("schema prints the same whatever the order of creation, and draws the relations", async (db) => {
+  const [a, b] = [table("a").up, "CREATE TABLE b (a INTEGER NOT NULL, FOREIGN KEY (a) REFERENCES a (id));"];
+  using box = new Sandbox(db, {
+    1: { up: `${table("z").up} ${a} ${b}`, down: "DROP TABLE b; DROP TABLE a; DROP TABLE z;" },
+  });
+  const project = await box.open();
+  await project.up();
+  const first = (await box.ok("schema")).stdout;
+  await project.down();
+  box.add({ 1: `${a} ${b} ${table("z").up}` });
+  await project.up();
+  const [again, diagram] = await Promise.all([box.ok("schema"), box.ok("schema -o mermaid")]);
+  assert.equal(again.stdout, first);
+  assert.match(first, /^table b.*\n  column a: int.*, NOT NULL\n  foreign key /im);
+  assert.doesNotMatch(first, /qop/);
+  assert.match(diagram.stdout, /^erDiagram\n[^]*"a" \{\n +\S+ id PK\n[^]*\n  "a" \|\|--o\{ "b" : "a"\n$/);
+});
