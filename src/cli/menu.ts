@@ -1,7 +1,7 @@
 /** Bare `qop` on a terminal. Each choice runs the command line that a person could have typed. */
 import { findConfig } from "../config/config_file.ts";
-import { QopError } from "../errors.ts";
 import type { Cli } from "./cli.ts";
+import { initConfig } from "./commands/config.ts";
 import { type AnyCommand, globalsOf } from "./options.ts";
 import { choose, enter } from "./prompts.ts";
 import { oneLine, stderr } from "./terminal.ts";
@@ -16,23 +16,20 @@ export async function menu(cli: Cli, root: AnyCommand): Promise<void> {
     !(url ?? host ?? Deno.env.get("QOP_URL")) && findConfig(config ?? Deno.env.get("QOP_PATH")) === undefined
   ) {
     stderr.lines("There is no qop.toml here yet. `qop --help` lists the commands.");
-    const choice = await choose("Set one up?", [{ value: "init", label: "yes" }, {
-      value: "quit",
-      label: "quit",
-    }]);
-    if (choice === "quit" || await run([...Deno.args, "config", "init"]) !== 0) return;
+    const answers = [{ value: "yes", label: "yes" }, { value: "quit", label: "quit" }];
+    if (await choose("Set one up?", answers) === "quit") return;
+    if (!await initConfig(cli, root)) return;
   }
 
   const database = await cli.withProject(root, (project) => project.ping());
   const summaryOf = (name: string) => root.commands.find((each) => each.name() === name)?.summary();
   const choices = Object.entries(CHOICES).map(([label, value]) => ({ value, label, hint: summaryOf(value) }));
+  // A command that a signal stopped has said so, and the signal decides the exit status.
   while (!signal.aborted) {
     const choice = await choose(`qop · ${oneLine(database)}`, [...choices, { value: "quit", label: "quit" }]);
     if (choice === "quit") return;
     const operands = await operandsFor(choice, cli, root);
-    if (operands && await run([...Deno.args, choice, "--", ...operands]) === 130) {
-      throw new QopError("aborted", "stopped");
-    }
+    if (operands) await run([...Deno.args, choice, "--", ...operands]);
   }
 }
 

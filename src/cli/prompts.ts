@@ -3,19 +3,28 @@ import * as clack from "@clack/prompts";
 import { QopError } from "../errors.ts";
 import { oneLine } from "./terminal.ts";
 
-const streams = { output: process.stderr };
+const STOP_SIGNALS: readonly Deno.Signal[] = ["SIGINT", Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM"];
+
+// Ctrl-D would close the input and leave the prompt unanswered, and the process would end with 0.
+clack.updateSettings({ aliases: { "\x04": "cancel" } });
+
+/** The menu opens the project anew for each choice, and should ask only once. */
+const passwords = new Map<string, string>();
 
 /** Chooses one, with the arrow keys or j and k. */
 export async function choose<Value extends string>(
   message: string,
   choices: readonly { value: Value; label: string; hint?: string }[],
+  initialValue?: Value,
 ): Promise<Value> {
   const options = choices.map(({ value, label, hint }) => ({
     value: value as string,
     label: oneLine(label),
     hint: hint && oneLine(hint),
   }));
-  return answered(await clack.select({ message, options, maxItems: 12, ...streams })) as Value;
+  return await prompt((common) =>
+    clack.select({ message, options, initialValue, maxItems: 12, ...common })
+  ) as Value;
 }
 
 /** Asks for a line of text. `validate` returns what is wrong with it. */
@@ -23,23 +32,35 @@ export async function enter(
   message: string,
   { initial = "", validate }: { initial?: string; validate?(text: string): string | undefined } = {},
 ): Promise<string> {
-  const check = (text: string | undefined) => validate?.(text || initial);
-  return answered(
-    await clack.text({ message, placeholder: initial, defaultValue: initial, validate: check, ...streams }),
+  const check = (text: string | undefined) => validate?.(text?.trim() || initial);
+  const text = await prompt((common) =>
+    clack.text({ message, placeholder: initial, defaultValue: initial, validate: check, ...common })
   );
+  return text.trim() || initial;
 }
 
 /** Asks for text that is not shown. */
 export async function enterSecret(message: string): Promise<string> {
-  return answered(await clack.password({ message, ...streams })) ?? "";
+  return await prompt((common) => clack.password({ message, ...common })) ?? "";
 }
 
-/** Asks for a database's password. */
-export function askPassword(database: string): Promise<string> {
-  return enterSecret(`Password for ${oneLine(database)}`);
+/** Asks for a database's password, once in a process. */
+export async function askPassword(database: string): Promise<string> {
+  const password = passwords.get(database) ?? await enterSecret(`Password for ${oneLine(database)}`);
+  passwords.set(database, password);
+  return password;
 }
 
-function answered<T>(answer: T): Exclude<T, symbol> {
-  if (clack.isCancel(answer)) throw new QopError("aborted", "stopped");
-  return answer as Exclude<T, symbol>;
+/** Shows a prompt. A signal closes it as Ctrl-C does, which gives the terminal its cursor and echo back. */
+async function prompt<T>(show: (common: clack.CommonOptions) => Promise<T>): Promise<Exclude<T, symbol>> {
+  const closing = new AbortController();
+  const close = () => closing.abort();
+  for (const name of STOP_SIGNALS) Deno.addSignalListener(name, close);
+  try {
+    const answer = await show({ output: process.stderr, signal: closing.signal });
+    if (clack.isCancel(answer)) throw new QopError("aborted", "stopped");
+    return answer as Exclude<T, symbol>;
+  } finally {
+    for (const name of STOP_SIGNALS) Deno.removeSignalListener(name, close);
+  }
 }

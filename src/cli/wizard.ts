@@ -1,7 +1,9 @@
 /** `config init` on a terminal: asks for a connection, tries it, and keeps its password out of the file. */
+import { dirname, isAbsolute } from "node:path";
 import { subsystemNamed } from "../config/subsystem_choice.ts";
 import type { NewConfig } from "../config/write_config.ts";
 import { QopError } from "../errors.ts";
+import { stat } from "../files.ts";
 import { type OpenOptions, openProject } from "../project.ts";
 import type { Subsystem } from "../subsystems/subsystem.ts";
 import type { Cli } from "./cli.ts";
@@ -10,6 +12,10 @@ import { printError } from "./render/error.ts";
 import { oneLine, stderr } from "./terminal.ts";
 
 const PASSWORD_VARIABLE = "DATABASE_PASSWORD";
+const AFTER_FAILURE = [{ value: "retry", label: "enter it again" }, {
+  value: "keep",
+  label: "keep it as it is",
+}];
 
 interface Answers {
   readonly values: NewConfig["values"];
@@ -19,19 +25,29 @@ interface Answers {
   readonly reminder?: string;
 }
 
-/** Asks until a connection works, or the person keeps one that does not. */
-export async function wizard(cli: Cli): Promise<Pick<NewConfig, "subsystem" | "values">> {
+/** What was entered last time, which a second try offers, so that only the mistake is typed again. */
+interface Entered {
+  source?: string;
+  variable?: string;
+  file?: string;
+  host?: string;
+  port?: string;
+  database?: string;
+  user?: string;
+}
+
+/** Asks until a connection works, or the person keeps one that does not. `ready` leaves nothing to do. */
+export async function wizard(cli: Cli): Promise<{ config: NewConfig; ready: boolean }> {
   const subsystem = cli.subsystem ?? await chooseSubsystem(cli.invocation.subsystems);
+  const entered: Entered = {};
   for (;;) {
-    const { values, trial, reminder } = subsystem.server ? await askServer(subsystem) : await askFile();
+    const { values, trial, reminder } = subsystem.server
+      ? await askServer(subsystem, entered)
+      : await askFile(entered);
     const works = !trial || await tryConnection(cli, { ...trial, subsystem: subsystem.name });
-    const choices = [{ value: "retry", label: "enter it again" }, {
-      value: "keep",
-      label: "keep it as it is",
-    }];
-    if (!works && await choose("The connection does not work", choices) === "retry") continue;
-    if (reminder) stderr.lines(reminder);
-    return { subsystem: subsystem.name, values };
+    if (!works && await choose("The connection does not work", AFTER_FAILURE) === "retry") continue;
+    if (reminder) stderr.lines(stderr.paint("yellow", reminder));
+    return { config: { subsystem: subsystem.name, values }, ready: works && !reminder };
   }
 }
 
@@ -43,23 +59,24 @@ async function chooseSubsystem(subsystems: readonly Subsystem[]): Promise<Subsys
   return subsystemNamed(subsystems, name, "the wizard");
 }
 
-async function askFile(): Promise<Answers> {
-  const path = await enter("Database file", { initial: "app.db" });
+async function askFile(entered: Entered): Promise<Answers> {
+  const path = entered.file = await enter("Database file", { initial: entered.file ?? "app.db" });
   return { values: { connection: { static: path } }, trial: { url: path } };
 }
 
-async function askServer(subsystem: Subsystem): Promise<Answers> {
-  const source = await choose("Where does the connection come from?", [
+async function askServer(subsystem: Subsystem, entered: Entered): Promise<Answers> {
+  entered.source = await choose("Where does the connection come from?", [
     { value: "variable", label: "an environment variable", hint: "recommended: qop.toml can be committed" },
     { value: "file", label: "qop.toml", hint: "all but the password" },
-  ]);
-  return source === "variable" ? await askVariable(subsystem) : await askParts(subsystem);
+  ], entered.source);
+  return await (entered.source === "variable" ? askVariable : askParts)(subsystem, entered);
 }
 
-async function askVariable({ exampleUrl }: Subsystem): Promise<Answers> {
+async function askVariable({ exampleUrl }: Subsystem, entered: Entered): Promise<Answers> {
   const validate = (text: string) =>
     /^\w+$/.test(text) ? undefined : "Enter the variable's name, not its value.";
-  const name = await enter("Name of the variable", { initial: "DATABASE_URL", validate });
+  const initial = entered.variable ?? "DATABASE_URL";
+  const name = entered.variable = await enter("Name of the variable", { initial, validate });
   const url = Deno.env.get(name);
   const values = { connection: { from_env: name } };
   return url
@@ -67,19 +84,22 @@ async function askVariable({ exampleUrl }: Subsystem): Promise<Answers> {
     : { values, reminder: `${name} is not set, so it was not tried. Set it to a URL like ${exampleUrl}` };
 }
 
-async function askParts({ exampleUrl }: Subsystem): Promise<Answers> {
+async function askParts({ exampleUrl }: Subsystem, entered: Entered): Promise<Answers> {
   const url = new URL(exampleUrl);
   const asHost = (text: string) => text.includes(":") ? `[${text}]` : encodeURIComponent(text);
   const isHost = (text: string) =>
     URL.canParse(`${url.protocol}//${asHost(text)}`) ? undefined : "That is not a host.";
   const isPort = (text: string) =>
-    /^\d+$/.test(text) && Number(text) < 65536 ? undefined : "That is not a port.";
-  url.hostname = asHost(await enter("Host", { initial: url.hostname, validate: isHost }));
-  url.port = await enter("Port", { initial: url.port, validate: isPort });
-  url.pathname = `/${encodeURIComponent(await enter("Database", { initial: "app" }))}`;
-  url.username = encodeURIComponent(
-    await enter("User", { validate: (text) => text ? undefined : "Enter a user." }),
-  );
+    /^\d+$/.test(text) && Number(text) > 0 && Number(text) < 65536 ? undefined : "That is not a port.";
+  const isUser = (text: string) => text ? undefined : "Enter a user.";
+  entered.host = await enter("Host", { initial: entered.host ?? url.hostname, validate: isHost });
+  entered.port = await enter("Port", { initial: entered.port ?? url.port, validate: isPort });
+  entered.database = await enter("Database", { initial: entered.database ?? "app" });
+  entered.user = await enter("User", { initial: entered.user, validate: isUser });
+  url.hostname = asHost(entered.host);
+  url.port = entered.port;
+  url.pathname = `/${encodeURIComponent(entered.database)}`;
+  url.username = encodeURIComponent(entered.user);
   url.password = "";
   const password = await enterSecret("Password, only to try the connection (empty for none)") || undefined;
   return {
@@ -95,11 +115,19 @@ async function tryConnection(
 ): Promise<boolean> {
   try {
     await using project = await openProject({ ...options, config: false, signal }, subsystems);
-    stderr.lines(`${stderr.paint("green", "Connected to")} ${oneLine(await project.ping())}`);
+    const database = await project.ping();
+    stderr.lines(absence(database) ?? `${stderr.paint("green", "Connected to")} ${oneLine(database)}`);
     return true;
   } catch (error) {
     if (!(error instanceof QopError) || error.code === "aborted") throw error;
     await printError(error);
     return false;
   }
+}
+
+/** Trying a file that is not there succeeds and does not create it, so "connected" would mislead. */
+function absence(database: string): string | undefined {
+  if (!isAbsolute(database) || stat(database)) return undefined;
+  const condition = stat(dirname(database)) ? "" : ", once you have created its folder";
+  return `${oneLine(database)} does not exist yet. \`qop up\` creates it${condition}.`;
 }

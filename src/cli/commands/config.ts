@@ -31,27 +31,37 @@ function configInitCommand(cli: Cli): AnyCommand {
   });
   if (server) init.option("-c, --conn <url>", "the server's URL");
   if (file) init.option("-d, --db <file>", "the database file");
-  return init.option("--force", "replace a config that exists").action(async (flags, invoked) => {
-    const { conn, db, force } = flags as { conn?: string; db?: string; force?: boolean };
-    const { overrides } = globalsOf(invoked);
-    const { configFor, newConfigPath, refuseExistingConfig, writeConfig } = await import(
-      "../../config/write_config.ts"
-    );
-    const path = newConfigPath(overrides.config || undefined);
-    if (!force) refuseExistingConfig(path);
+  return init.option("--force", "replace a config that exists").action(async (flags, invoked) =>
+    void await initConfig(cli, invoked, flags)
+  );
+}
 
-    const url = conn ?? db ?? overrides.url;
-    const chosen = url === undefined && cli.canPrompt(invoked)
-      ? await (await import("../wizard.ts")).wizard(cli)
-      : await fromFlags(cli, { url, isFile: db !== undefined });
-    writeConfig(path, configFor(path, chosen, overrides), { force });
-    if (url !== undefined && hidePasswords(url) !== url) {
-      warn(
-        `${path} now holds a password. Before committing it, use connection = { from_env = "DATABASE_URL" }.`,
-      );
-    }
-    stderr.lines(`Wrote ${oneLine(path)}. \`qop new <name>\` creates the first migration.`);
-  });
+/** Writes the config, and returns whether the wizard left it ready to connect with. */
+export async function initConfig(
+  cli: Cli,
+  invoked: AnyCommand,
+  { conn, db, force }: { conn?: string; db?: string; force?: boolean } = {},
+): Promise<boolean> {
+  const { overrides } = globalsOf(invoked);
+  const { configFor, newConfigPath, refuseExistingConfig, writeConfig } = await import(
+    "../../config/write_config.ts"
+  );
+  const path = newConfigPath(overrides.config || undefined);
+  if (!force) refuseExistingConfig(path);
+
+  const url = conn ?? db ?? overrides.url;
+  const guided = url === undefined && cli.canPrompt(invoked) && stderr.isTerminal()
+    ? await (await import("../wizard.ts")).wizard(cli)
+    : undefined;
+  const chosen = guided?.config ?? await fromFlags(cli, { url, isFile: db !== undefined });
+  writeConfig(path, configFor(path, chosen, overrides), { force });
+  if (url !== undefined && hidePasswords(url) !== url) {
+    warn(
+      `${path} now holds a password. Before committing it, use connection = { from_env = "DATABASE_URL" }.`,
+    );
+  }
+  stderr.lines(`Wrote ${oneLine(path)}. \`qop new <name>\` creates the first migration.`);
+  return guided?.ready ?? false;
 }
 
 async function fromFlags(
@@ -90,7 +100,12 @@ function showCommand(cli: Cli): AnyCommand {
       if (output === "json") return printJson(settings);
       (await import("../render/table.ts")).printTable(settings, [
         { title: "SETTING", text: ({ key }) => key },
-        { title: "VALUE", text: ({ value }) => [value ?? []].flat().join("; ") || "-", yields: 2 },
+        {
+          title: "VALUE",
+          text: ({ value }) => [value ?? []].flat().join("; ") || "-",
+          yields: 2,
+          essential: true,
+        },
         {
           title: "FROM",
           text: ({ source }) => source,
