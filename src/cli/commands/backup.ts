@@ -33,8 +33,8 @@ function listCommand(cli: Cli): AnyCommand {
         return stderr.lines("There is no backup of this database. `qop backup` takes one.");
       }
       (await import("../render/table.ts")).printTable(files, [
-        { title: "TAKEN (UTC)", text: ({ createdAt }) => moment(createdAt) },
-        { title: "SIZE", text: ({ bytes }) => size(bytes) },
+        { title: "TAKEN (UTC)", text: ({ createdAt }) => moment(createdAt), yields: 2, narrowest: Infinity },
+        { title: "SIZE", text: ({ bytes }) => size(bytes), yields: 1 },
         { title: "FILE", text: ({ path }) => displayPath(path) },
       ]);
     });

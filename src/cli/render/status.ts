@@ -15,19 +15,22 @@ const STYLES: Record<State, Style> = {
   partial: "red",
 };
 
+/** Room for any timestamp, so that an id can be copied. Only the path of a script is longer. */
+const ID = { yields: 1, narrowest: 20, essential: true };
+
 /** The table, what is known of partial migrations, and a summary. */
 export function printStatus(items: readonly MigrationStatus[]): void {
   if (items.length === 0) return stdout.lines("No migrations yet. `qop new` creates one.");
   printTable(items, [
-    { title: "ID", text: (item) => item.id, yields: 1 },
+    { title: "ID", text: (item) => item.id, ...ID },
     {
       title: "NAME",
       text: (item) => [item.name ?? item.comment, item.kind === "code" && "(code)"].filter(Boolean).join(" "),
       yields: 3,
     },
     { title: "STATE", text: (item) => item.state, style: (item) => STYLES[item.state] },
-    { title: "APPLIED (UTC)", text: (item) => moment(item.remote ?? ""), yields: 2 },
-    { title: "LOCKED", text: (item) => item.locked ? "yes" : "" },
+    { title: "APPLIED (UTC)", text: (item) => moment(item.remote ?? ""), yields: 4, narrowest: Infinity },
+    { title: "LOCKED", text: (item) => item.locked ? "yes" : "", yields: 2 },
   ]);
   const states = Object.keys(STYLES).flatMap((state) => {
     const number = items.filter((item) => item.state === state).length;
@@ -44,16 +47,21 @@ export function printStatus(items: readonly MigrationStatus[]): void {
 export function printLog(entries: readonly LogEntry[]): void {
   if (entries.length === 0) return stdout.lines("Nothing has been done to this database yet.");
   printTable(entries, [
-    { title: "WHEN (UTC)", text: (entry) => moment(entry.at) },
+    { title: "WHEN (UTC)", text: (entry) => moment(entry.at), yields: 2, narrowest: Infinity },
     {
       title: "ACTION",
       text: (entry) => entry.operation,
       style: (entry) => entry.error === null ? undefined : "red",
     },
-    { title: "MIGRATION", text: (entry) => entry.migration, yields: 1 },
-    { title: "BY", text: (entry) => entry.user === null ? "" : `${entry.user}@${entry.host}`, yields: 2 },
-    { title: "TOOK", text: (entry) => entry.durationMs === null ? "" : duration(entry.durationMs) },
-    { title: "ERROR", text: (entry) => entry.error ?? "", yields: 3 },
+    { title: "MIGRATION", text: (entry) => entry.migration, ...ID },
+    { title: "BY", text: (entry) => entry.user === null ? "" : `${entry.user}@${entry.host}`, yields: 4 },
+    {
+      title: "TOOK",
+      text: (entry) => entry.durationMs === null ? "" : duration(entry.durationMs),
+      yields: 3,
+      narrowest: Infinity,
+    },
+    { title: "ERROR", text: (entry) => entry.error ?? "", yields: 5 },
   ]);
 }
 

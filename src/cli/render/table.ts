@@ -9,6 +9,10 @@ export interface Column<Row> {
   style?(row: Row): Style | undefined;
   /** When space is short, the column with the highest number gives way first. Others never do. */
   readonly yields?: number;
+  /** How far a column that yields may be cut. `Infinity` is for text that is useless in part. */
+  readonly narrowest?: number;
+  /** Keeps a column that yields from being dropped, since the rows mean nothing without it. */
+  readonly essential?: boolean;
 }
 
 const GAP = "  ";
@@ -33,19 +37,21 @@ export function printTable<Row>(rows: readonly Row[], columns: readonly Column<R
   stdout.lines(lines.join("\n"));
 }
 
-/** Narrows the columns that yield, and drops them if that is not enough. */
-function fitted<T extends { column: { yields?: number }; width: number }>(
-  columns: T[],
-  available: number,
-): T[] {
-  const excess = () =>
-    columns.reduce((total, { width }) => total + width + GAP.length, -GAP.length) - available;
+/** Drops columns until the rest can fit, then cuts those no more than it takes. */
+function fitted<Row, T extends { column: Column<Row>; width: number }>(columns: T[], available: number): T[] {
+  const shown = new Set(columns);
+  const least = ({ column: { yields, narrowest = NARROWEST }, width }: T) =>
+    yields ? Math.min(width, narrowest) : width;
+  const excess = (measure: (each: T) => number) =>
+    [...shown].reduce((total, each) => total + measure(each) + GAP.length, -GAP.length) - available;
   const yielding = columns.filter(({ column }) => column.yields).sort((a, b) =>
     (b.column.yields ?? 0) - (a.column.yields ?? 0)
   );
-  for (const each of yielding) each.width = Math.min(each.width, Math.max(NARROWEST, each.width - excess()));
-  for (const each of yielding) if (excess() > 0) columns.splice(columns.indexOf(each), 1);
-  return columns;
+  for (const each of yielding) if (!each.column.essential && excess(least) > 0) shown.delete(each);
+  for (const each of yielding) {
+    each.width = Math.max(least(each), each.width - Math.max(0, excess(({ width }) => width)));
+  }
+  return [...shown];
 }
 
 function cut(text: string, width: number): string {
