@@ -1,0 +1,106 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_call:
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    shell: bash
+
+# Runners set CI=true, under which a skipped test fails. So each job installs all that its tests need.
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v5
+      - uses: ./.github/actions/deno
+      - run: deno task check
+      - run: deno publish --dry-run
+
+  linux:
+    name: linux (${{ matrix.mysql }})
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        mysql: ["mysql:8.4", "mariadb:lts"]
+    # Debian has every shell that the tests use, and no MySQL in the way of its MariaDB.
+    container:
+      image: node:24-bookworm
+      options: --init
+    services:
+      postgres:
+        image: postgres:18
+        env:
+          POSTGRES_HOST_AUTH_METHOD: trust
+        options: --health-cmd "pg_isready -h 127.0.0.1" --health-interval 2s --health-retries 60
+      mysql:
+        image: ${{ matrix.mysql }}
+        env:
+          MYSQL_ALLOW_EMPTY_PASSWORD: "yes"
+        options: >-
+          --health-cmd "mysqladmin ping -h 127.0.0.1 || mariadb-admin ping -h 127.0.0.1"
+          --health-interval 2s --health-retries 60
+    env:
+      QOP_TEST_POSTGRES_URL: postgres://postgres@postgres:5432/postgres
+      QOP_TEST_MYSQL_URL: mysql://root@mysql:3306/mysql
+      DEBIAN_FRONTEND: noninteractive
+      LANG: C.UTF-8
+    steps:
+      - uses: actions/checkout@v5
+      - uses: ./.github/actions/deno
+      # pg_dump must be as new as the service. Tests that stop or reconfigure a server start their own.
+      - name: Install what the tests run
+        run: |
+          git config --global --add safe.directory '*'
+          apt-get update
+          apt-get install -y postgresql-common
+          /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y
+          apt-get install -y postgresql-18 pgbouncer mariadb-server sqlite3 \
+            tmux zsh fish elvish mandoc shellcheck
+      - run: deno task test
+
+  # Service containers exist only on Linux. Here the tests start Homebrew's servers themselves.
+  macos:
+    runs-on: macos-15
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v5
+      - uses: ./.github/actions/deno
+      - name: Install what the tests run
+        run: |
+          brew install postgresql@18 pgbouncer mariadb openssl@3 tmux fish elvish mandoc shellcheck
+          echo "$(brew --prefix postgresql@18)/bin" >>"$GITHUB_PATH"
+      - run: deno task test
+
+  windows:
+    runs-on: windows-2022
+    timeout-minutes: 40
+    env:
+      QOP_TEST_POSTGRES_URL: postgres://postgres@127.0.0.1:55432/postgres
+      QOP_TEST_MYSQL_URL: mysql://root@127.0.0.1:3306/mysql
+    steps:
+      - uses: actions/checkout@v5
+      - uses: ./.github/actions/deno
+      # The image has PostgreSQL, which an administrator can start only through pg_ctl.
+      - name: Start the servers
+        run: |
+          "$PGBIN/initdb" --username=postgres --auth=trust --encoding=UTF8 --locale=C "$RUNNER_TEMP/pg"
+          "$PGBIN/pg_ctl" start -D "$RUNNER_TEMP/pg" -o "-p 55432" -l "$RUNNER_TEMP/pg.log" >/dev/null 2>&1
+          choco install mariadb sqlite --yes --no-progress
+          echo "$PGBIN" >>"$GITHUB_PATH"
+          cygpath -w "/c/Program Files/MariaDB"*/bin >>"$GITHUB_PATH"
+      # The tests that need no Unix shell, socket, link or signal, no tmux and no server of their own.
+      - run: >-
+          deno task test tests/sql tests/engine tests/config tests/history tests/operations
+          tests/migrations/layouts_test.ts tests/migrations/commands_test.ts
+          tests/cli/contract_test.ts tests/cli/backup_test.ts
+          tests/checks/drift_test.ts tests/safety/transactions_test.ts
