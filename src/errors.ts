@@ -113,6 +113,7 @@ export function missingPermission(error: Error): QopError {
   const flag = /--allow-[a-z]+/.exec(error.message)?.[0] ?? "-A";
   return new QopError("permission", `qop needs the permission ${flag}`, {
     details: [error.message],
+    hint: `Add ${flag} to the \`deno run\` or \`deno install\` that starts qop.`,
     cause: error,
   });
 }

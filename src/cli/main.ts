@@ -35,12 +35,26 @@ async function run(
 ): Promise<number> {
   const invocation: Invocation = { ...base, found: false, run: (others) => run(others, base) };
   try {
-    await buildTree(invocation).parseAsync(args, { from: "user" });
+    await buildTree(invocation).hook("preAction", forestallPrompts).parseAsync(args, { from: "user" });
     return invocation.found ? 5 : 0;
   } catch (thrown) {
     setStatus("");
     return parserStatus(thrown) ?? await report(thrown, invocation);
   }
+}
+
+/**
+ * On a terminal, a bare `deno run` would ask for each file and variable in turn. A program can neither
+ * turn that off nor see `--no-prompt`, so only the case in which nothing could work is refused.
+ */
+function forestallPrompts(): void {
+  if (!Deno.stdin.isTerminal() || !Deno.stderr.isTerminal()) return;
+  const granted = (needed: Deno.PermissionDescriptor) =>
+    Deno.permissions.querySync(needed).state === "granted";
+  if (granted({ name: "env", variable: "QOP_URL" }) || granted({ name: "read", path: "." })) return;
+  throw new QopError("permission", "qop needs permissions, beginning with --allow-env and --allow-read", {
+    hint: "Use `deno run -A`, or `deno run --no-prompt` with the flags that qop's docs/install.md lists.",
+  });
 }
 
 async function report(thrown: unknown, { output }: Invocation): Promise<number> {

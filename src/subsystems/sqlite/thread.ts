@@ -157,6 +157,8 @@ function failureOf(reported: string, command: Command | undefined): DatabaseFail
   const message = located ? reported.slice(0, -quoted.length) : reported;
   const hint = code === "SQLITE_BUSY"
     ? "Another process is using the database. --timeout sets how long qop waits for it."
+    : message === "too many attached databases - max 0"
+    ? withheldPermissions()
     : undefined;
   return new DatabaseFailure({ message, code, hint }, {
     statement,
@@ -166,4 +168,16 @@ function failureOf(reported: string, command: Command | undefined): DatabaseFail
     needsAutocommit: statement && /within a transaction|inside a transaction/.test(message),
     blocked: code === "SQLITE_BUSY",
   });
+}
+
+/** Another file could be anywhere, so Deno lets SQLite open none unless it restricts nothing. */
+function withheldPermissions(): string {
+  const names = ["read", "write", "env", "sys", "net", "run", "ffi", "import"] as const;
+  const flags = names.filter((name) => {
+    const { state, partial } = Deno.permissions.querySync({ name });
+    return state !== "granted" || partial;
+  }).map((name) => `--allow-${name}`);
+  return `Deno allows VACUUM and ATTACH only under every permission, unrestricted. Add ${
+    flags.join(" ") || "-A"
+  }.`;
 }
