@@ -1,5 +1,7 @@
-/** `deno task test [arguments of deno test]`: runs the tests with shared, throwaway servers. */
+/** `deno task test [arguments of deno test]`: runs the tests with one bundle and shared, throwaway servers. */
 import { join } from "node:path";
+import { bundle } from "../tools/build/bundle.ts";
+import { shippedCommand } from "../tools/build/permissions.ts";
 import { CACHE } from "./support/daemon.ts";
 import { exists } from "./support/programs.ts";
 import { shareServers } from "./support/servers.ts";
@@ -7,13 +9,22 @@ import { shareServers } from "./support/servers.ts";
 /** Runs `deno test` with all its temporary files in `scratch`, and returns its exit status. */
 async function runTests(scratch: string, report: string): Promise<number> {
   await using servers = shareServers();
+  const qop = await commandUnderTest(scratch);
   const tests = new Deno.Command(Deno.execPath(), {
     args: ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...Deno.args],
-    env: { ...servers.env, QOP_TEST_CACHE: CACHE, TMPDIR: scratch, TMP: scratch, TEMP: scratch },
+    env: { ...servers.env, ...qop, QOP_TEST_CACHE: CACHE, TMPDIR: scratch, TMP: scratch, TEMP: scratch },
   }).spawn();
   const signals: Deno.Signal[] = Deno.build.os === "windows" ? ["SIGINT"] : ["SIGINT", "SIGTERM", "SIGHUP"];
   for (const signal of signals) Deno.addSignalListener(signal, () => end(tests.pid, "SIGTERM"));
   return (await tests.status).code;
+}
+
+/** Unless another command is named, tests start qop as it ships: the bundle, under its own flags. */
+async function commandUnderTest(scratch: string): Promise<Record<string, string>> {
+  const file = join(scratch, "qop.js");
+  await bundle(file);
+  const command = Deno.env.get("QOP_TEST_COMMAND") ?? JSON.stringify(shippedCommand(file));
+  return { QOP_TEST_BUNDLE: file, QOP_TEST_COMMAND: command };
 }
 
 function end(pid: number, signal: Deno.Signal): void {

@@ -8,7 +8,7 @@ import type { TestDatabase } from "./databases.ts";
 /** The root of the checkout. */
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
-/** How qop is started: from source, unless the test runner names a build. */
+/** How qop is started: `deno task test` names the bundle, and a bare `deno test` uses the source. */
 export const QOP: string[] = JSON.parse(Deno.env.get("QOP_TEST_COMMAND") ?? "null") ??
   [Deno.execPath(), "run", "-A", join(ROOT, "main.ts")];
 

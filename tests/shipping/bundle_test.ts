@@ -1,0 +1,101 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { VERSION } from "../../src/version.ts";
+import { shippedCommand, shippedFlags } from "../../tools/build/permissions.ts";
+import { eachDatabase } from "../support/databases.ts";
+import { ROOT, Sandbox, table, userTables } from "../support/project.ts";
+import { assertMigrates, fullBundle, okIn, runIn, task } from "./builds.ts";
+
+eachDatabase(
+  "the bundle migrates with an empty cache and no downloads, beside a stranger's config",
+  async (db) => {
+    using box = new Sandbox(db, { 1: table("a") });
+    Deno.copyFileSync(await fullBundle(), box.path("qop.js"));
+    box.write("deno.json", "not JSON");
+    box.write("package.json", `{ "type": "commonjs", "dependencies": { "postgres": "0.0.0" } }`);
+    const qop = [Deno.execPath(), "run", "--cached-only", ...shippedFlags(), "qop.js"];
+    await okIn(box, [...qop, "up", "--yes"], { DENO_DIR: box.path(".cache") });
+    assert.deepEqual(await userTables(db), ["a"]);
+  },
+);
+
+Deno.test("the bundle imports no driver's built-ins up front, and tells nothing of where it was built", async () => {
+  const code = Deno.readTextFileSync(await fullBundle());
+  const imported = [...code.matchAll(/\bfrom"node:(\w+)"/g)].map(([, name]) => name);
+  assert.deepEqual(imported, ["buffer", "events", "path", "util"]);
+  assert.equal(
+    code.match(/.{0,40}(src\/cli\/|node_modules\/|deno\/npm\/|qop-build-).{0,40}/)?.[0],
+    undefined,
+  );
+});
+
+Deno.test("a SQLite-only bundle", async (t) => {
+  using box = new Sandbox();
+  await okIn(box, task("bundle", "--features", "sqlite", "--out", box.path("qop.js")));
+  const qop = shippedCommand(box.path("qop.js"), ["sqlite"]);
+
+  await t.step("migrates", () => assertMigrates(qop));
+  await t.step("holds no other driver", async () => {
+    for (const trace of ["SCRAM-SHA-256", "pg_try_advisory", "caching_sha2_password", "GET_LOCK"]) {
+      assert.ok(Deno.readTextFileSync(await fullBundle()).includes(trace), trace);
+      assert.ok(!box.read("qop.js").includes(trace), trace);
+    }
+  });
+  await t.step("lists no other database", async () => {
+    assert.equal(await okIn(box, [...qop, "--version"]), `qop ${VERSION} (sqlite)\n`);
+    await okIn(box, [...qop, "man", "--out", "manual"]);
+    const texts = box.names("manual").map((name) => box.read(join("manual", name)));
+    for (const args of ["--help", "sub --help", "autocomplete --shell bash"]) {
+      texts.push(await okIn(box, [...qop, ...args.split(" ")]));
+    }
+    assert.match(texts.join("\n"), /SQLite/);
+    assert.deepEqual(texts.join("\n").match(/^.*(postgres|mysql|\bpg\b).*$/gim), null);
+  });
+  await t.step("says which build a config or a URL needs", async () => {
+    const byUrl = await runIn(box, [...qop, "list", "--url", "mysql://db.invalid/app", "--dir", "."]);
+    assert.equal(byUrl.code, 1);
+    assert.match(byUrl.stderr, /this build of qop[^]*full build/);
+    box.configure({ kind: "postgres", url: "postgresql://db.invalid/app" });
+    const byConfig = await runIn(box, [...qop, "list"]);
+    assert.equal(byConfig.code, 1);
+    assert.match(byConfig.stderr, /full build[^]*--features postgres/);
+  });
+});
+
+Deno.test("a build refuses an empty or unknown list of features, and writes nothing", async () => {
+  using box = new Sandbox();
+  for (
+    const [name, list, problem] of [
+      ["bundle", "", "--features names no database"],
+      ["compile", "sqlite,oracle", 'there is no feature "oracle"'],
+    ]
+  ) {
+    const { code, stderr } = await runIn(box, task(name, `--features=${list}`, "--out", box.path("qop")));
+    assert.deepEqual([code, stderr], [1, `error: ${problem}. Choose from postgres, sqlite, mysql.\n`]);
+  }
+  assert.deepEqual(box.names(), []);
+});
+
+Deno.test("compile names DENORT_BIN when it cannot download the runtime", async () => {
+  using box = new Sandbox();
+  box.write("qop.js", "");
+  await using proxy = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    () => new Response(null, { status: 403 }),
+  );
+  const script = `import { compile } from "${import.meta.resolve("../../tools/build/compile.ts")}";
+    Deno.env.delete("DENORT_BIN");
+    await compile("qop.js", { out: "qop", flags: ["--no-config"] });`;
+  const address = `http://127.0.0.1:${proxy.addr.port}`;
+  const { code, stderr } = await runIn(box, [Deno.execPath(), "eval", script], {
+    DENO_DIR: box.path(".cache"),
+    ...{ ALL_PROXY: address, HTTPS_PROXY: address, https_proxy: address, NO_PROXY: "", no_proxy: "" },
+  });
+  assert.equal(code, 1);
+  assert.match(stderr, /runtime \(denort\) could not be downloaded\. Set DENORT_BIN/);
+});
+
+Deno.test("the source runs without a build, directly and as a task", async () => {
+  await assertMigrates([Deno.execPath(), "run", "-A", join(ROOT, "main.ts")]);
+  await assertMigrates(task("qop"));
+});
