@@ -4,6 +4,7 @@ import type { Subsystem } from "../subsystems/subsystem.ts";
 import type { Question } from "./answers.ts";
 import { type AnyCommand, globalsOf } from "./options.ts";
 import { Progress } from "./render/progress.ts";
+import { stderr } from "./terminal.ts";
 
 /** What all the commands of one process share. */
 export interface Invocation {
@@ -52,7 +53,7 @@ export class Cli {
 
   /** Whether a person is there to answer menus and wizards. */
   canPrompt(invoked: AnyCommand): boolean {
-    return globalsOf(invoked).interactive && Deno.stdin.isTerminal() && Deno.stderr.isTerminal();
+    return globalsOf(invoked).interactive && Deno.stdin.isTerminal() && stderr.isTerminal();
   }
 
   /** Asks a question that a pipe may also answer. */

@@ -35,6 +35,8 @@ const LONG_SCRIPT = 100_000;
 export class Records {
   readonly #syntax: HistorySyntax;
   readonly #names: TableNames;
+  /** Found out at once: failing to would be too late after a statement that cannot be undone. */
+  readonly #who = { executed_by: userName(), host: hostName() };
 
   constructor(syntax: HistorySyntax, names: TableNames) {
     this.#syntax = syntax;
@@ -111,8 +113,7 @@ export class Records {
       operation,
       sql_command: script,
       executed_at: raw(this.#syntax.now),
-      executed_by: userName(),
-      host: hostName(),
+      ...this.#who,
       duration_ms: duration ?? null,
     };
     const ran = operation === "up" || operation === "down";

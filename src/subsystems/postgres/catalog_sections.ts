@@ -117,7 +117,8 @@ function relations(major: number): Section[] {
       compression: major >= 14 ? choose("o.attcompression", { p: "pglz", l: "lz4" }) : "NULL",
       statistics: "NULLIF(o.attstattarget, -1)",
       // Some servers stamp each column with a pg_attver that changes by itself, and that pg_dump leaves out too.
-      options: `(SELECT string_agg(x, ', ' ORDER BY x COLLATE "C") FROM unnest(o.attoptions || o.attfdwoptions) x
+      options:
+        `(SELECT string_agg(x, ', ' ORDER BY x COLLATE "C") FROM unnest(o.attoptions || o.attfdwoptions) x
         WHERE NOT starts_with(x, 'pg_attver='))`,
     },
   }, {

@@ -94,7 +94,7 @@ export function serve(Database: typeof DatabaseSync, extend: (database: Database
   };
 }
 
-/** Adds the functions that the sqlite3 shell has and Deno's SQLite was built without. */
+/** Adds the functions that the sqlite3 shell has and Deno's SQLite was built without, and one of qop's own. */
 export function addShellFunctions(database: DatabaseSync): void {
   const options = { deterministic: true, useBigIntArguments: true, varargs: true };
   const numeric = (value: unknown): number | bigint => {
@@ -151,6 +151,12 @@ export function addShellFunctions(database: DatabaseSync): void {
       return typeof number === "bigint" ? number : round(number);
     });
   }
+  // SQLite has no hash of its own, and a rehearsal needs one to find moved values again. This is FNV-1a.
+  database.function("qop_hash", options, (text) => {
+    let hash = 0x811c9dc5;
+    for (const character of String(text)) hash = Math.imul(hash ^ character.charCodeAt(0), 0x01000193);
+    return BigInt(hash);
+  });
   database.function("regexp", options, (pattern, text) => {
     return pattern === null || text === null ? null : BigInt(new RegExp(String(pattern)).test(String(text)));
   });

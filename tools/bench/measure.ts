@@ -1,0 +1,62 @@
+/** Times whole processes, in turns, so that a slow moment of the machine falls on all of them alike. */
+import { join } from "node:path";
+
+/** A process to time. */
+export interface Launch {
+  readonly command: readonly string[];
+  readonly cwd?: string;
+}
+
+/** One of the programs in a race. */
+export interface Contender {
+  readonly name: string;
+  /** Sets one run up, untimed. What it adds to `cleanup` is disposed of after the run, untimed too. */
+  prepare(cleanup: AsyncDisposableStack): Launch | Promise<Launch>;
+}
+
+/** A contender's medians. */
+export interface Result {
+  readonly name: string;
+  readonly seconds: number;
+  /** The highest of all runs. */
+  readonly megabytes: number;
+}
+
+/** Runs each contender once to warm the caches, then `runs` times in turn. */
+export async function race(
+  contenders: readonly Contender[],
+  { runs, scratch }: { runs: number; scratch: string },
+): Promise<Result[]> {
+  const samples = contenders.map(() => ({ seconds: [] as number[], megabytes: [] as number[] }));
+  for (let turn = 0; turn <= runs; turn++) {
+    for (const [index, contender] of contenders.entries()) {
+      await using cleanup = new AsyncDisposableStack();
+      const { seconds, megabytes } = await time(await contender.prepare(cleanup), scratch);
+      if (turn === 0) continue;
+      samples[index]?.seconds.push(seconds);
+      samples[index]?.megabytes.push(megabytes);
+    }
+  }
+  return samples.map(({ seconds, megabytes }, index) => ({
+    name: contenders[index]?.name ?? "",
+    seconds: seconds.sort((a, b) => a - b)[seconds.length >> 1] ?? NaN,
+    megabytes: Math.max(...megabytes),
+  }));
+}
+
+/** Runs a process to its end. Output goes to a file, so that this process does no work meanwhile. */
+export async function time({ command, cwd }: Launch, scratch: string): Promise<Omit<Result, "name">> {
+  const [memory, output] = [join(scratch, "memory"), join(scratch, "output")];
+  const script = 'memory=$1 output=$2; shift 2; exec time -f %M -o "$memory" "$@" >"$output" 2>&1';
+  const began = performance.now();
+  const { success } = await new Deno.Command("sh", {
+    args: ["-c", script, "sh", memory, output, ...command],
+    cwd,
+    stdin: "null",
+  }).spawn().status;
+  const seconds = (performance.now() - began) / 1000;
+  if (!success) {
+    throw new Error(`${command.join(" ")} failed:\n${Deno.readTextFileSync(output).slice(-2000)}`);
+  }
+  return { seconds, megabytes: Number(Deno.readTextFileSync(memory)) * 1024 / 1e6 };
+}

@@ -1,0 +1,68 @@
+/** The generated work, written once for each tool. */
+import { join } from "node:path";
+
+/** Where the same migrations are, in each tool's own form. */
+export interface Workload {
+  readonly qop: string;
+  readonly dbmate: string;
+  /** All of them in one script, each in its own transaction. */
+  readonly script: string;
+}
+
+/** Small migrations that create a table, add a column, add an index and insert rows, in rotation. */
+export function smallMigrations(folder: string, count: number): Workload {
+  const migrations = Array.from({ length: count }, (_, index) => {
+    const table = `t${Math.floor(index / 4)}`;
+    return [
+      [`CREATE TABLE ${table} (id INTEGER PRIMARY KEY, name VARCHAR(100));`, `DROP TABLE ${table};`],
+      [`ALTER TABLE ${table} ADD COLUMN amount INTEGER;`, `ALTER TABLE ${table} DROP COLUMN amount;`],
+      [`CREATE INDEX ${table}_name ON ${table} (name);`, `DROP INDEX ${table}_name;`],
+      [`INSERT INTO ${table} VALUES (1, 'a', 10), (2, 'b', 20), (3, 'c', 30);`, `DELETE FROM ${table};`],
+    ][index % 4] ?? [];
+  });
+  return write(folder, migrations);
+}
+
+/** One migration that loads 100 MB of rows, as `pg_dump` would write them with or without `--inserts`. */
+export function dataMigration(folder: string, form: "COPY" | "INSERT"): Workload {
+  const parts = ["CREATE TABLE data (id INTEGER PRIMARY KEY, code TEXT, note TEXT);\n"];
+  if (form === "COPY") parts.push("COPY data FROM stdin;\n");
+  for (let id = 0, size = 0; size < 100_000_000;) {
+    const rows = Array.from(
+      { length: 1000 },
+      () => [++id, crypto.randomUUID(), `Order ${id} was shipped to warehouse ${id % 97} by café ${id % 13}`],
+    );
+    const part = form === "COPY"
+      ? rows.map((row) => `${row.join("\t")}\n`).join("")
+      : `INSERT INTO data VALUES\n${
+        rows.map(([key, code, note]) => `(${key}, '${code}', '${note}')`).join(",\n")
+      };\n`;
+    parts.push(part);
+    size += part.length + rows.length;
+  }
+  if (form === "COPY") parts.push("\\.");
+  return write(folder, [[parts.join(""), "DROP TABLE data;"]]);
+}
+
+function write(folder: string, migrations: readonly (readonly string[])[]): Workload {
+  const workload = {
+    qop: join(folder, "qop"),
+    dbmate: join(folder, "dbmate"),
+    script: join(folder, "all.sql"),
+  };
+  Deno.mkdirSync(workload.dbmate, { recursive: true });
+  migrations.forEach(([up, down], index) => {
+    const id = 1_700_000_000_000 + index;
+    const own = join(workload.qop, `id=${id}`);
+    Deno.mkdirSync(own, { recursive: true });
+    Deno.writeTextFileSync(join(own, "up.sql"), `${up}\n`);
+    Deno.writeTextFileSync(join(own, "down.sql"), `${down}\n`);
+    Deno.writeTextFileSync(join(own, "meta.toml"), `comment = "Step ${index}"\n`);
+    Deno.writeTextFileSync(
+      join(workload.dbmate, `${id}_step.sql`),
+      `-- migrate:up\n${up}\n\n-- migrate:down\n${down}\n`,
+    );
+  });
+  Deno.writeTextFileSync(workload.script, migrations.map(([up]) => `BEGIN;\n${up}\nCOMMIT;\n`).join(""));
+  return workload;
+}
