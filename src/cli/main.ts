@@ -35,7 +35,7 @@ async function run(
 ): Promise<number> {
   const invocation: Invocation = { ...base, found: false, run: (others) => run(others, base) };
   try {
-    await buildTree(invocation).hook("preAction", forestallPrompts).parseAsync(args, { from: "user" });
+    await buildTree(invocation, args).hook("preAction", forestallPrompts).parseAsync(args, { from: "user" });
     return invocation.found ? 5 : 0;
   } catch (thrown) {
     setStatus("");

@@ -26,31 +26,36 @@ import { verifyCommand } from "./commands/verify.ts";
 import { type AnyCommand, command, globalOptions, Option } from "./options.ts";
 import { printable, stderr, stdout } from "./terminal.ts";
 
-/** The commands that work on a database, in the order that help lists them. */
-const DATABASE_COMMANDS: readonly ((cli: Cli) => AnyCommand)[] = [
-  newCommand,
-  upCommand,
-  downCommand,
-  redoCommand,
-  applyCommand,
-  listCommand,
-  diffCommand,
-  logCommand,
-  verifyCommand,
-  driftCommand,
-  schemaCommand,
-  historyCommand,
-  markCommand,
-  forceCommand,
-  backupCommand,
-  restoreCommand,
-  adoptCommand,
-  initCommand,
-  configCommand,
-];
+type Definition = (cli: Cli) => AnyCommand;
 
-/** The whole tree, for the databases of this build. */
-export function buildTree(invocation: Invocation): AnyCommand {
+/** The commands that work on a database, in the order that help lists them. */
+const DATABASE_COMMANDS: Readonly<Record<string, Definition>> = {
+  new: newCommand,
+  up: upCommand,
+  down: downCommand,
+  redo: redoCommand,
+  apply: applyCommand,
+  list: listCommand,
+  diff: diffCommand,
+  log: logCommand,
+  verify: verifyCommand,
+  drift: driftCommand,
+  schema: schemaCommand,
+  history: historyCommand,
+  mark: markCommand,
+  force: forceCommand,
+  backup: backupCommand,
+  restore: restoreCommand,
+  adopt: adoptCommand,
+  init: initCommand,
+  config: configCommand,
+};
+
+/** Only these commands need what is below `qop sub <database>`, which is three quarters of the tree. */
+const REACH_SUBSYSTEMS = ["subsystem", "sub", "s", "man", "autocomplete"];
+
+/** The tree, for the databases of this build. Given `args`, only what they can reach, which is quicker to build. */
+export function buildTree(invocation: Invocation, args?: readonly string[]): AnyCommand {
   const { subsystems } = invocation;
   const cli = new Cli(invocation);
   const titles = subsystems.map((each) => each.title).join(", ");
@@ -79,8 +84,7 @@ export function buildTree(invocation: Invocation): AnyCommand {
       await (await import("./menu.ts")).menu(cli, invoked);
     });
   for (const option of globalOptions()) root.addOption(option);
-  for (const define of DATABASE_COMMANDS) root.addCommand(define(cli));
-  root.addCommand(subsystemCommand(invocation)).addCommand(manCommand()).addCommand(autocompleteCommand());
+  for (const each of commandsFor(cli, args)) root.addCommand(each);
   root.hook(
     "preAction",
     (_, invoked) => void (invocation.output = (invoked.opts() as { output?: string }).output),
@@ -94,7 +98,21 @@ export function parserStatus(thrown: unknown): number | undefined {
   return thrown instanceof CommanderError ? (thrown.exitCode === 0 ? 0 : 2) : undefined;
 }
 
-function subsystemCommand(invocation: Invocation): AnyCommand {
+function commandsFor(cli: Cli, args: readonly string[] | undefined): AnyCommand[] {
+  const named = Object.entries(DATABASE_COMMANDS).find(([name]) => name === args?.[0])?.[1];
+  if (named) return [named(cli)];
+  if (args?.length === 1 && /^(-V|--version)$/.test(args[0] ?? "")) return [];
+  const all = Object.values(DATABASE_COMMANDS);
+  const below = args?.some((word) => REACH_SUBSYSTEMS.includes(word)) === false ? [] : all;
+  return [
+    ...all.map((define) => define(cli)),
+    subsystemCommand(cli.invocation, below),
+    manCommand(),
+    autocompleteCommand(),
+  ];
+}
+
+function subsystemCommand(invocation: Invocation, commands: readonly Definition[]): AnyCommand {
   const group = command("subsystem", {
     summary: "Run a command on one kind of database",
     details: "The same commands work without it, on the database that the config names.",
@@ -107,7 +125,7 @@ function subsystemCommand(invocation: Invocation): AnyCommand {
       examples: [`sub ${aliases[0] ?? name} up`],
     }).aliases(aliases);
     const cli = new Cli(invocation, subsystem);
-    for (const define of DATABASE_COMMANDS) database.addCommand(define(cli));
+    for (const define of commands) database.addCommand(define(cli));
     group.addCommand(database);
   }
   return group;

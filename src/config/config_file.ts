@@ -14,6 +14,7 @@ export const DEFAULT_PATHS = ["qop.toml", join("migrations", "qop.toml")] as con
 const KEYS = Object.keys(FORMS);
 const INNER_KEYS: Partial<Record<string, string[]>> = {
   connection: ["static", "from_env"],
+  scratch_url: ["static", "from_env"],
   password: ["static", "from_env"],
   tables: ["migrations", "log"],
 };

@@ -38,6 +38,8 @@ class Run {
   /** Steps that the server turned out to refuse in a transaction. */
   readonly #forcedStepwise = new Set<Step>();
   #current: { step: Step; began: number; stepwise?: StepwiseRun } | undefined;
+  /** The next step's run, when its first row of progress goes into the record of the step before it. */
+  #upcoming: { after: Step; stepwise: StepwiseRun } | undefined;
 
   constructor(steps: readonly Step[], context: RunContext) {
     this.#steps = steps;
@@ -70,7 +72,13 @@ class Run {
       index++
     ) {
       const { program, record } = step;
-      units.push({ index, step, statements: program.statements, record: () => record(ELAPSED) });
+      const also = this.#openingAfter(index);
+      units.push({
+        index,
+        step,
+        statements: program.statements,
+        record: () => [...record(ELAPSED), ...also],
+      });
     }
     const own = (unit: Unit) => unit as (typeof units)[number];
     await connection.commit(units, {
@@ -83,9 +91,27 @@ class Run {
   }
 
   async #runStepwise(step: Step): Promise<void> {
-    const stepwise = new StepwiseRun(step, this.#context);
-    this.#start(step, this.#completed.length, stepwise);
-    this.#finish(step, await stepwise.run());
+    const index = this.#completed.length;
+    const stepwise = this.#takeOpened() ?? new StepwiseRun(step, this.#context);
+    this.#start(step, index, stepwise);
+    this.#finish(step, await stepwise.run(this.#openingAfter(index)));
+  }
+
+  /** On MySQL most steps need a row of progress, and sharing a commit for it halves the commits. */
+  #openingAfter(index: number): Query[] {
+    const [after, next] = [this.#steps[index], this.#steps[index + 1]];
+    if (!after || !next || this.#runsAtomically(next)) return [];
+    this.#upcoming = { after, stepwise: new StepwiseRun(next, this.#context) };
+    return this.#upcoming.stepwise.opening();
+  }
+
+  /** The run of the step that is next, if the step before it has committed its opening. */
+  #takeOpened(): StepwiseRun | undefined {
+    const upcoming = this.#upcoming;
+    this.#upcoming = undefined;
+    if (!upcoming || upcoming.after !== this.#steps[this.#completed.length - 1]) return undefined;
+    upcoming.stepwise.opened();
+    return upcoming.stepwise;
   }
 
   #start(step: Step, index: number, stepwise?: StepwiseRun): void {
@@ -128,6 +154,8 @@ class Run {
     const { signal, records } = this.#context;
     const current = this.#current;
     const failure = explainFailure(error, { ...current, completed: this.#completed, signal });
+    // Stopped between two steps: the second never began, whatever its row says.
+    if (!current && records) await this.#recordIfPossible(this.#takeOpened()?.afterFailure(undefined) ?? []);
     if (!current || !records) return failure;
 
     const { step, began, stepwise } = current;
@@ -145,6 +173,7 @@ class Run {
   }
 
   async #recordIfPossible(queries: readonly Query[]): Promise<void> {
+    if (queries.length === 0) return;
     try {
       await this.#context.connection.write(queries);
     } catch (error) {

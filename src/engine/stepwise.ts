@@ -17,6 +17,8 @@ export class StepwiseRun {
   finished = 0;
   #digest = "";
   #hasRow: boolean;
+  /** Whether the row already says that the first statement is running. */
+  #announced = false;
   readonly #step: Step;
   readonly #context: RunContext;
 
@@ -31,8 +33,20 @@ export class StepwiseRun {
     return this.#step.program.statements.slice(0, this.finished).some((each) => each.role !== "session");
   }
 
-  /** Runs what is left of the step and records it as done. Returns how long that took. */
-  async run(): Promise<number> {
+  /** The first row of progress, if it can share the commit of the step before. That commit calls {@link opened}. */
+  opening(): Query[] {
+    const [first] = this.#step.program.blocks;
+    if (this.#hasRow || !first || Array.isArray(first) || first.role === "session") return [];
+    return this.#progress({ running: noteOf(first) });
+  }
+
+  /** Takes note that {@link opening} was committed. */
+  opened(): void {
+    if (this.opening().length > 0) this.#hasRow = this.#announced = true;
+  }
+
+  /** Runs what is left of the step and records it as done, along with `also`. Returns how long that took. */
+  async run(also: readonly Query[]): Promise<number> {
     const began = performance.now();
     const { connection, records } = this.#context;
     const { id, program, resumeAfter = 0 } = this.#step;
@@ -52,6 +66,7 @@ export class StepwiseRun {
     await connection.write([
       ...records && this.#hasRow ? [records.settled(id)] : [],
       ...this.#step.record(duration),
+      ...also,
     ]);
     return duration;
   }
@@ -79,7 +94,8 @@ export class StepwiseRun {
       };
       await stepper.commit({ statements, record: () => this.#progress(after) });
     } else {
-      if (block.role !== "session") await this.#save(summary(writtenText(block), 200));
+      if (block.role !== "session" && !this.#announced) await this.#save(noteOf(block));
+      this.#announced = false;
       this.#announce(block);
       await stepper.execute(block);
     }
@@ -107,4 +123,8 @@ export class StepwiseRun {
     const { records } = this.#context;
     return records ? [records.progressed(progress, { first: !this.#hasRow })] : [];
   }
+}
+
+function noteOf(statement: Statement): string {
+  return summary(writtenText(statement), 200);
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { createHash, hash as hashOnce } from "node:crypto";
 import { canonical } from "../sql/text.ts";
 
 const PIECE = 1 << 20;
@@ -6,6 +6,7 @@ const PIECE = 1 << 20;
 /** The SHA-256 of a script, without what does not count as an edit. */
 export function checksum(script: string): string {
   const text = canonical(script);
+  if (text.length <= PIECE) return hashOnce("sha256", text);
   const hash = createHash("sha256");
   // In pieces, so that a huge script is not copied whole; a piece never ends inside a character.
   for (let start = 0, end = 0; start < text.length; start = end) {

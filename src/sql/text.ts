@@ -6,19 +6,38 @@ import { locate } from "./location.ts";
 /** The largest file qop reads. Its text is held in memory and stored in the history. */
 export const MAX_FILE_BYTES = 500 * 1024 * 1024;
 
-const UTF8 = new TextDecoder("utf-8", { fatal: true });
+const UTF8 = new TextDecoder();
+const SHARED = new Uint8Array(65_536);
 const CURE = "Save the file as UTF-8, or convert it: iconv -f <its encoding> -t UTF-8";
 
 /** Reads a file as text; see {@link decode}. */
 export function readText(file: string): string {
-  const bytes = onFile("read", file, () => {
-    const { size } = Deno.statSync(file);
-    if (size <= MAX_FILE_BYTES) return Deno.readFileSync(file);
-    throw new QopError("file", `${file} is ${Math.ceil(size / 2 ** 20)} MiB, over the limit of 500 MiB`, {
-      hint: "Split it into several migrations, or load the data with the database's own client.",
-    });
+  return decode(onFile("read", file, () => readBytes(file)), file);
+}
+
+/** Most files fit into one buffer that is used again, and then cost neither an allocation nor a `stat`. */
+function readBytes(path: string): Uint8Array {
+  const file = Deno.openSync(path);
+  try {
+    let [bytes, length] = [SHARED, 0];
+    for (let read; (read = file.readSync(bytes.subarray(length))) !== null;) {
+      if ((length += read) < bytes.length) continue;
+      const size = Math.max(file.statSync().size, length);
+      if (size > MAX_FILE_BYTES) throw tooLarge(path, size);
+      const grown = new Uint8Array(size > length ? size + 1 : Math.min(2 * length, MAX_FILE_BYTES + 1));
+      grown.set(bytes);
+      bytes = grown;
+    }
+    return bytes.subarray(0, length);
+  } finally {
+    file.close();
+  }
+}
+
+function tooLarge(file: string, size: number): QopError {
+  return new QopError("file", `${file} is ${Math.ceil(size / 2 ** 20)} MiB, over the limit of 500 MiB`, {
+    hint: "Split it into several migrations, or load the data with the database's own client.",
   });
-  return decode(bytes, file);
 }
 
 /** UTF-8, or UTF-16 with a byte-order mark, as text with Unix line endings and no mark. */
@@ -26,7 +45,9 @@ export function decode(bytes: Uint8Array, file: string): string {
   const encoding = encodingOf(bytes);
   let text: string;
   try {
-    text = (encoding === "utf-8" ? UTF8 : new TextDecoder(encoding, { fatal: true })).decode(bytes);
+    // The lenient decoder is much quicker, and marks whatever the strict one would refuse.
+    text = encoding === "utf-8" ? UTF8.decode(bytes) : "\ufffd";
+    if (text.includes("\ufffd")) text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     const valid = unixLines(validPrefix(bytes, encoding));
     throw notText(`is not valid ${encoding.toUpperCase()}`, { file, text: valid }, valid.length);

@@ -1,22 +1,10 @@
 import assert from "node:assert/strict";
-import { join } from "node:path";
 import { SAMPLES } from "../migrations/samples.ts";
-import { cachedFolder } from "../support/daemon.ts";
 import { eachDatabase } from "../support/databases.ts";
-import { findProgram, run } from "../support/programs.ts";
+import { dbmateBinary } from "../support/dbmate.ts";
+import { run } from "../support/programs.ts";
 import { appliedIds, Sandbox, userTables } from "../support/project.ts";
 import { halfMigrated, OLD_TOOLS } from "./old_tools.ts";
-
-const DBMATE = "dbmate@2.36.0";
-
-/** The real dbmate. npm installs it once, and takes only this platform's binary. */
-async function dbmate(args: string[]) {
-  const install = (prefix: string) =>
-    run(findProgram("npm") ?? "npm", ["install", "--prefix", prefix, DBMATE]);
-  const folder = await cachedFolder(DBMATE, async (prefix) => void await install(prefix));
-  const script = join(folder, "node_modules/dbmate/dist/cli.js");
-  await run("node", [script, "--no-dump-schema", ...args]);
-}
 
 /** The URL with a password, which a server that trusts its users ignores. */
 function withPassword(url: string) {
@@ -32,7 +20,7 @@ eachDatabase("a database that the real dbmate migrated half way is adopted and f
     Object.entries<string>(files).forEach(([name, text]) => sandbox.write(`db/${name}`, text));
   write({ ...first, ...second });
   const url = db.kind === "postgres" && !db.url.includes("?") ? `${db.url}?sslmode=disable` : db.url;
-  await dbmate(["--url", url, "--migrations-dir", sandbox.path("db"), "migrate"]);
+  await run(await dbmateBinary(), ["--url", url, "--migrations-dir", sandbox.path("db"), "migrate"]);
   write(third);
 
   const flags = ["--dir", "db", "--url", url];

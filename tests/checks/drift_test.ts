@@ -72,7 +72,7 @@ eachDatabase("schema prints the same whatever the order of creation, and draws t
   await project.up();
   const [again, diagram] = await Promise.all([box.ok("schema"), box.ok("schema -o mermaid")]);
   assert.equal(again.stdout, first);
-  assert.match(first, /^table b.*\n  column a: int.*, NOT NULL\n  foreign key /im);
+  assert.match(first, /^table b.*\n {2}column a: int.*, NOT NULL\n {2}foreign key /im);
   assert.doesNotMatch(first, /qop/);
-  assert.match(diagram.stdout, /^erDiagram\n[^]*"a" \{\n +\S+ id PK\n[^]*\n  "a" \|\|--o\{ "b" : "a"\n$/);
+  assert.match(diagram.stdout, /^erDiagram\n[^]*"a" \{\n +\S+ id PK\n[^]*\n {2}"a" \|\|--o\{ "b" : "a"\n$/);
 });

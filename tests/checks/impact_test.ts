@@ -223,7 +223,7 @@ eachDatabase(
     ]);
     assert.match(
       runs[0].stdout,
-      /^2: 1 statement, \d+ ms; brief ACCESS EXCLUSIVE lock .* on users\n3: .*\n  line 2: .*\n.*SHARE.*\n.*CONCURRENTLY/,
+      /^2: 1 statement, \d+ ms; brief ACCESS EXCLUSIVE lock .* on users\n3: .*\n {2}line 2: .*\n.*SHARE.*\n.*CONCURRENTLY/,
     );
     assert.match(runs[0].stderr, /holds the real locks/);
     assert.match(runs[1].stdout, /^<!-- ::error file=id=3\/up.sql,line=2::blocking-lock: /m);

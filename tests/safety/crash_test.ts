@@ -209,3 +209,63 @@ eachDatabase("an AbortSignal stops a call, and so does closing the project", asy
   assert.deepEqual((await stopped).completed.map((each) => each.id), ["1"]);
   assert.deepEqual(await db.query("SELECT * FROM a"), []);
 }, SERVERS);
+
+eachDatabase(
+  "a run that is stopped between two migrations leaves the second pending, and in no doubt",
+  async (db) => {
+    const stepwise = (name: string) => ({ ...table(name), meta: "transaction = false" });
+    using box = new Sandbox(db, { 1: "SELECT 1;", 2: stepwise("a"), 3: stepwise("b") });
+    const project = await box.open();
+    for (const states of [["applied", "pending", "pending"], ["applied", "applied", "pending"]]) {
+      const stopping = new AbortController();
+      const onEvent = (event) => event.type === "finished" && stopping.abort();
+      await failure(project.up({ signal: stopping.signal, onEvent }), "aborted");
+      assert.deepEqual((await project.status()).map((each) => each.state), states);
+    }
+  },
+);
+
+eachDatabase("in a long plan, a failure keeps all before it and runs nothing after it", async (db) => {
+  using box = await longPlan(db, 80);
+  await db.exec(`CREATE TABLE parent (id INTEGER PRIMARY KEY); CREATE TABLE child (parent INTEGER);
+    ${
+    db.kind === "postgres"
+      ? "ALTER TABLE child ADD FOREIGN KEY (parent) REFERENCES parent INITIALLY DEFERRED; CREATE SEQUENCE s"
+      : ""
+  }`);
+  const project = await box.open();
+  const faults = db.kind === "postgres"
+    ? ["INSERT INTO nowhere VALUES (1)", "INSERT INTO child VALUES (1)"]
+    : ["INSERT INTO nowhere VALUES (1)"];
+  for (const [index, fault] of faults.entries()) {
+    const id = 20 * (index + 1);
+    // No rollback takes back what a sequence has given out.
+    box.add({
+      [id]: `INSERT INTO runs VALUES (${id}); ${fault};`,
+      [id + 1]: db.kind === "postgres" ? "SELECT nextval('s');" : "",
+    });
+    const error = await failure(project.up(), "migration-failed");
+    assert.deepEqual([error.migration, error.completed.at(-1)?.id], [String(id), String(id - 1)]);
+    assert.deepEqual(await column(db, "SELECT max(id) FROM runs"), [id - 1]);
+    if (db.kind === "postgres") assert.deepEqual(await column(db, "SELECT is_called FROM s"), [false]);
+    box.add({ [id]: "", [id + 1]: "" });
+  }
+});
+
+eachDatabase(
+  "in a long plan, a slow migration is the one that is announced, and the one that is stopped",
+  async (db) => {
+    using box = await longPlan(db, 60);
+    box.add({
+      40: `${
+        db.kind === "sqlite" ? ENDLESS.sqlite.replace("FROM c)", "FROM c LIMIT 3e6)") : ENDLESS[db.kind]
+      };`,
+    });
+    const stopping = new AbortController();
+    const onEvent = (event) =>
+      event.type === "started" && event.id === "40" && setTimeout(() => stopping.abort());
+    const error = await failure((await box.open()).up({ signal: stopping.signal, onEvent }), "aborted");
+    assert.equal(error.migration, "40");
+    assert.equal(await assertConsistent(box, db), error.completed.length);
+  },
+);

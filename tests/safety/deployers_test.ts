@@ -167,3 +167,17 @@ async function holdLock(box: Sandbox) {
   held.use(await held.use(await Session.open(workspace)).lock());
   return held;
 }
+
+eachDatabase("a long plan that meets a table lock backs off, and goes on once it is free", async (db) => {
+  const plan = Array.from(
+    { length: 40 },
+    (_, index) => [index + 1, `ALTER TABLE ${index === 20 ? "busy" : "idle"} ADD c${index} int;`],
+  );
+  using box = new Sandbox(db, Object.fromEntries(plan));
+  await db.exec("CREATE TABLE busy (); CREATE TABLE idle ()");
+  await db.exec("BEGIN; LOCK busy IN ACCESS SHARE MODE");
+  const running = (await box.open({ lockTimeout: 0.1 })).up();
+  await until(() => /Blocked by/.test(box.messages("waiting")));
+  await db.exec("COMMIT");
+  assert.deepEqual((await running).migrations.map((each) => each.id), plan.map(([id]) => String(id)));
+}, { only: ["postgres"] });

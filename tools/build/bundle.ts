@@ -3,12 +3,16 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { withLazyBuiltins } from "./builtins.ts";
 import { deno } from "./deno.ts";
+import { keepingDisposals } from "./disposals.ts";
 import { FEATURES, subsystemsOf } from "./features.ts";
 import { shippedFlags } from "./permissions.ts";
 
 const ROOT = new URL("../../", import.meta.url);
-/** Certificates for mysql2's `ssl: "Amazon RDS"`, which qop never passes. Every byte slows start-up. */
-const UNUSED = "aws-ssl-profiles";
+/**
+ * Every byte slows start-up, and mysql2 brings two things that qop never uses: the certificates for
+ * `ssl: "Amazon RDS"`, and iconv-lite's tables for East Asian encodings, where qop's sessions speak UTF-8.
+ */
+const UNUSED = ["aws-ssl-profiles", "./tables/*"];
 
 /** Writes the bundle to `out`. Its first line holds its flags, where the npm launcher reads them. */
 export async function bundle(out: string, features: readonly string[] = FEATURES): Promise<void> {
@@ -26,10 +30,13 @@ export async function bundle(out: string, features: readonly string[] = FEATURES
       config,
       "--format",
       "cjs",
-      `--external=${UNUSED}`,
+      ...UNUSED.map((name) => `--external=${name}`),
     ]);
     const adjusted = withLazyBuiltins(withErrorNames(anonymous(joined)));
-    const small = await pass("joined.js", adjusted, ["--no-config", "--minify"]);
+    const small = await keepingDisposals(
+      adjusted,
+      (code) => pass("joined.js", code, ["--no-config", "--minify"]),
+    );
     Deno.mkdirSync(dirname(out), { recursive: true });
     const firstLine = `#!/usr/bin/env -S deno run ${shippedFlags(features).join(" ")}\n`;
     Deno.writeTextFileSync(out, firstLine + ascii(small), { mode: 0o755 });

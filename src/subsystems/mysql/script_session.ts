@@ -30,6 +30,8 @@ export class ScriptSession implements AsyncDisposable {
   #opened: Opened | undefined;
   /** What it takes to undo what scripts have done to it. */
   #needs: "nothing" | "reset" | "reopening" = "reopening";
+  /** Whether it may be in another database, which a reset leaves as it is. */
+  #mayHaveMoved = false;
 
   /** Scripts run in the keeper's database, unless another is named. */
   constructor(keeper: Keeper, { lock, database }: { lock?: DeployerLock; database?: string }) {
@@ -58,7 +60,8 @@ export class ScriptSession implements AsyncDisposable {
     const setUp = async (): Promise<Opened> => {
       if (reusable) await wire.reset();
       await wire.send(prelude(options));
-      if (reusable) await wire.send(`USE ${quote(this.#database)}`);
+      if (reusable && this.#mayHaveMoved) await wire.send(`USE ${quote(this.#database)}`);
+      this.#mayHaveMoved = options.session.length > 0;
       for (const text of options.session) {
         await wire.send(text);
         const repair = keepingUtf8({ text, role: "session" });
@@ -90,6 +93,7 @@ export class ScriptSession implements AsyncDisposable {
     const { signal, notify } = this.keeper.options;
     signal.throwIfAborted();
     this.checkSize(statement);
+    this.#mayHaveMoved ||= statement.role !== "ordinary" && !leavesSessionAlone(statement);
     if (maySetRole(statement)) this.#needs = "reopening";
     else if (this.#needs === "nothing" && !leavesSessionAlone(statement)) this.#needs = "reset";
     const reply = await this.#cancellable(statement);

@@ -13,9 +13,15 @@ import type {
 } from "../subsystem.ts";
 import { dialect } from "./dialect.ts";
 import { Link } from "./link.ts";
+import { commitPipelined, PIPELINE_FROM_UNITS } from "./pipeline.ts";
 import { leavesSessionAlone, reset } from "./session_state.ts";
 import { PostgresStepper } from "./stepper.ts";
 import type { Command } from "./wire.ts";
+
+const LONG_TEXT = 1_000_000;
+/** The default compression takes longer over a long script than running it does. */
+const COMPRESS_QUICKLY = `SELECT pg_catalog.set_config(name, 'lz4', true) FROM pg_catalog.pg_settings
+  WHERE name = 'default_toast_compression' AND 'lz4' = ANY (enumvals)`;
 
 /** The seam, on PostgreSQL. */
 export class PostgresConnection implements Connection {
@@ -91,17 +97,13 @@ export class PostgresConnection implements Connection {
 
   async commit(units: readonly Unit[], observer: UnitObserver): Promise<void> {
     const link = this.#link;
-    const { signal } = link.options;
-    for (const unit of units) {
-      signal.throwIfAborted();
-      const duration = await link.patience.retry(async () => {
-        observer.started(unit);
-        const began = performance.now();
-        const commands = link.guarded(unit.statements).concat(this.#handBack(unit), unit.record());
-        await link.transaction(commands, { signal, running: observer.running });
-        return performance.now() - began;
-      });
-      observer.committed(unit, duration);
+    const commandsOf = (unit: Unit) => this.#commandsOf(unit);
+    const pipelines = units.length >= PIPELINE_FROM_UNITS && !link.pooled && !observer.running;
+    for (let next = 0; next < units.length; next++) {
+      link.options.signal.throwIfAborted();
+      if (pipelines) next += await commitPipelined(link, { units: units.slice(next), observer, commandsOf });
+      const unit = units[next];
+      if (unit) await this.#commitAlone(unit, observer);
     }
   }
 
@@ -127,6 +129,32 @@ export class PostgresConnection implements Connection {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.#link[Symbol.asyncDispose]();
+  }
+
+  async #commitAlone(unit: Unit, observer: UnitObserver): Promise<void> {
+    const link = this.#link;
+    const duration = await link.patience.retry(async () => {
+      observer.started(unit);
+      const began = performance.now();
+      await link.transaction(this.#commandsOf(unit), {
+        signal: link.options.signal,
+        running: observer.running,
+      });
+      return performance.now() - began;
+    });
+    observer.committed(unit, duration);
+  }
+
+  #commandsOf(unit: Unit): Command[] {
+    const record = unit.record();
+    const long = record.some(({ values }) =>
+      values.some((each) => typeof each === "string" && each.length > LONG_TEXT)
+    );
+    return this.#link.guarded(unit.statements).concat(
+      this.#handBack(unit),
+      long ? [COMPRESS_QUICKLY] : [],
+      record,
+    );
   }
 
   /** Takes the session back from a script. Deferred triggers fire first, while its settings still hold. */

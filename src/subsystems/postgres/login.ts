@@ -97,7 +97,8 @@ async function startSession(
       closed = true;
       const timer = setTimeout(() => sockets.abort(), GOODBYE_MS);
       sql.release();
-      await ended;
+      // Once the goodbye is sent, the server needs no watching while it ends its process.
+      await Promise.race([ended, new Promise((resolve) => socket.once("finish", resolve))]);
       clearTimeout(timer);
       sockets.abort();
     },

@@ -24,6 +24,7 @@ import { SqliteStepper } from "./stepper.ts";
 /** A commit takes about a millisecond, so sharing them only pays in a long plan. */
 const GROUP_FROM_UNITS = 32;
 const GROUP_MS = 100;
+const UNITS_PER_MESSAGE = 64;
 
 /** The seam, on SQLite. */
 export class SqliteConnection implements Connection {
@@ -158,24 +159,27 @@ export class SqliteConnection implements Connection {
     // A deferred key is checked at the commit, where a later migration could hide an earlier one's violation.
     const deferred = raw("SELECT 1 FROM main.sqlite_schema WHERE sql LIKE '%INITIALLY%DEFERRED%' LIMIT 1");
     if ((await thread.run([deferred])).length > 0) return 0;
-    const durations = new Map<Unit, number>();
+    const durations: number[] = [];
     try {
       await this.#database.transaction(async () => {
         const deadline = performance.now() + GROUP_MS;
-        for (const unit of units) {
-          const began = performance.now();
-          if (began > deadline || !canShareCommit(unit)) break;
-          observer.started(unit);
-          await thread.run([...unit.statements, ...unit.record()], { stoppable: true });
-          durations.set(unit, performance.now() - began);
-        }
+        do {
+          const ahead = units.slice(durations.length, durations.length + UNITS_PER_MESSAGE);
+          const end = ahead.findIndex((unit) => !canShareCommit(unit));
+          if (end === 0) break;
+          const laps = ahead.slice(0, end === -1 ? undefined : end).map((
+            unit,
+          ) => [...unit.statements, ...unit.record()]);
+          const reached = (index: number) => ahead[index] && observer.started(ahead[index]);
+          durations.push(...await thread.runLaps(laps, { budgetMs: deadline - performance.now(), reached }));
+        } while (durations.length < units.length && performance.now() < deadline);
       });
     } catch (error) {
       if (signal.aborted || !(error instanceof DatabaseFailure) || error.facts.blocked) throw error;
       return 0;
     }
-    durations.forEach((duration, unit) => observer.committed(unit, duration));
-    return durations.size;
+    durations.forEach((duration, index) => units[index] && observer.committed(units[index], duration));
+    return durations.length;
   }
 
   #lockPath(): string {
@@ -184,6 +188,6 @@ export class SqliteConnection implements Connection {
 }
 
 function canShareCommit({ statements }: Unit): boolean {
-  return !needsKeysOff(statements) &&
+  return statements.length <= 100 && !needsKeysOff(statements) &&
     !statements.some((each) => touchesSession(each) || /DEFERRED/i.test(each.text));
 }

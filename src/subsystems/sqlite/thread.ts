@@ -21,6 +21,7 @@ export interface RunOptions {
 }
 
 const COMMANDS_PER_MESSAGE = 5000;
+const LOOK_MS = 50;
 /** How long a statement may go on after a signal before it is left to itself. */
 const STOP_GRACE_MS = 1000;
 const CODES: readonly (readonly [RegExp, string])[] = [
@@ -38,7 +39,7 @@ export class Thread implements AsyncDisposable {
   inTransaction = false;
   readonly #worker: Worker;
   readonly #signal: AbortSignal;
-  readonly #stop = new Int32Array(new SharedArrayBuffer(4));
+  readonly #shared = new Int32Array(new SharedArrayBuffer(8));
   readonly #waiting: PromiseWithResolvers<Reply>[] = [];
   /** A statement outlasted a signal. It will never be committed, and nothing more can be asked. */
   #abandoned = false;
@@ -58,7 +59,7 @@ export class Thread implements AsyncDisposable {
 
   /** Closes the database that is open, if any, and opens one. It creates a file that is missing. */
   async open(path: string, { readOnly }: { readOnly: boolean }): Promise<void> {
-    const { error } = await this.#ask({ open: path, readOnly, stop: this.#stop });
+    const { error } = await this.#ask({ open: path, readOnly, shared: this.#shared });
     if (error?.name === "NotCapable") throw new Deno.errors.NotCapable(error.message);
     if (error) throw failureOf(error.message, undefined);
   }
@@ -71,12 +72,43 @@ export class Thread implements AsyncDisposable {
     for (let start = 0; start < commands.length; start += size) {
       const batch = commands.slice(start, start + size);
       if (running) batch.filter(isStatement).forEach((statement) => running(statement));
-      const request = { run: batch.map(instructionOf), stoppable, elapsedBefore: performance.now() - began };
+      const request = {
+        laps: [batch.map(instructionOf)],
+        stoppable,
+        elapsedBefore: performance.now() - began,
+      };
       const { rows, error } = await this.#ask(request);
       if (error) throw failureOf(error.message, batch[error.index]);
       last = rows;
     }
     return last;
+  }
+
+  /**
+   * Runs lists of commands in one message, until one ends after the budget is spent, and returns how long each
+   * took. `reached` hears of each list once: while it runs if that takes a while, and otherwise afterwards.
+   */
+  async runLaps(
+    laps: readonly (readonly Command[])[],
+    { budgetMs, reached }: { budgetMs: number; reached(index: number): void },
+  ): Promise<number[]> {
+    let told = 0;
+    const tell = (upTo: number) => {
+      while (told < Math.min(upTo, laps.length)) reached(told++);
+    };
+    Atomics.store(this.#shared, 1, 0);
+    tell(1);
+    const timer = setInterval(() => tell(Atomics.load(this.#shared, 1) + 1), LOOK_MS);
+    const request = {
+      laps: laps.map((lap) => lap.map(instructionOf)),
+      budgetMs,
+      stoppable: true,
+      elapsedBefore: 0,
+    };
+    const { durations, error } = await this.#ask(request).finally(() => clearInterval(timer));
+    tell(durations.length + (error ? 1 : 0));
+    if (error) throw failureOf(error.message, laps[durations.length]?.[error.index]);
+    return durations;
   }
 
   /** Ends a transaction that is still open. SQLite itself ends one on some failures. */
@@ -98,7 +130,7 @@ export class Thread implements AsyncDisposable {
   }
 
   readonly #onAbort = async () => {
-    Atomics.store(this.#stop, 0, 1);
+    Atomics.store(this.#shared, 0, 1);
     const busy = this.#waiting.at(-1)?.promise;
     if (!busy || await settlesWithin(busy, STOP_GRACE_MS)) return;
     this.#abandoned = true;

@@ -15,14 +15,24 @@ export type Instruction = string | {
 
 /** A message to the worker. */
 export type Request =
-  | { readonly open: string; readonly readOnly: boolean; readonly stop: Int32Array }
-  | { readonly run: readonly Instruction[]; readonly stoppable: boolean; readonly elapsedBefore: number }
+  /** `shared` holds whether to stop, and how many laps are done. */
+  | { readonly open: string; readonly readOnly: boolean; readonly shared: Int32Array }
+  | {
+    /** Each lap is timed by itself. None starts once the budget is spent. */
+    readonly laps: readonly (readonly Instruction[])[];
+    readonly budgetMs?: number;
+    readonly stoppable: boolean;
+    readonly elapsedBefore: number;
+  }
   | { readonly close: true };
 
 /** The worker's answer to each request. */
 export interface Reply {
   /** Of the last instruction. */
   readonly rows: Row[];
+  /** How long each finished lap took. */
+  readonly durations: number[];
+  /** `index` counts within the lap that failed. */
   readonly error?: { readonly index: number; readonly message: string; readonly name: string };
   readonly inTransaction: boolean;
 }
@@ -35,7 +45,7 @@ export function serve(Database: typeof DatabaseSync, extend: (database: Database
   };
   const prepared = new Map<string, ReturnType<DatabaseSync["prepare"]>>();
   let database: DatabaseSync | undefined;
-  let stop: Int32Array | undefined;
+  let shared: Int32Array = new Int32Array(2);
 
   // An integer is a number where that is exact, and otherwise its digits.
   const narrowed = (row: Record<string, unknown>) => {
@@ -48,45 +58,53 @@ export function serve(Database: typeof DatabaseSync, extend: (database: Database
     return row;
   };
 
+  const execute = (instruction: Instruction, began: number): Row[] => {
+    if (!database) throw new Error("the database is closed");
+    if (typeof instruction === "string") return database.exec(instruction), [];
+    const { sql, values, elapsed } = instruction;
+    if (elapsed !== undefined) values[elapsed] = Math.round(performance.now() - began);
+    const statement = prepared.get(sql) ?? database.prepare(sql);
+    if (sql.startsWith("INSERT")) prepared.set(sql, statement);
+    statement.setReadBigInts(true);
+    return statement.all(...values).map(narrowed);
+  };
+
   scope.onmessage = ({ data: request }) => {
+    const durations: number[] = [];
     let rows: Row[] = [];
     let index = 0;
     try {
-      if ("run" in request) {
-        const began = performance.now() - request.elapsedBefore;
-        for (const instruction of request.run) {
-          if (!database) throw new Error("the database is closed");
-          if (request.stoppable && stop && Atomics.load(stop, 0)) throw new Error("interrupted");
-          if (typeof instruction === "string") {
-            database.exec(instruction);
-            rows = [];
-          } else {
-            const { sql, values, elapsed } = instruction;
-            if (elapsed !== undefined) values[elapsed] = Math.round(performance.now() - began);
-            const statement = prepared.get(sql) ?? database.prepare(sql);
-            if (sql.startsWith("INSERT")) prepared.set(sql, statement);
-            statement.setReadBigInts(true);
-            rows = statement.all(...values).map(narrowed);
+      if ("laps" in request) {
+        const deadline = performance.now() + (request.budgetMs ?? Infinity);
+        for (const lap of request.laps) {
+          const began = performance.now() - request.elapsedBefore;
+          index = 0;
+          for (const instruction of lap) {
+            if (request.stoppable && Atomics.load(shared, 0)) throw new Error("interrupted");
+            rows = execute(instruction, began);
+            index++;
           }
-          index++;
+          Atomics.store(shared, 1, durations.push(performance.now() - began));
+          if (performance.now() > deadline) break;
         }
       } else {
         prepared.clear();
         database?.close();
         database = undefined;
         if ("open" in request) {
-          stop = request.stop;
+          shared = request.shared;
           // As the sqlite3 shell has it, for scripts and dumps that were written against that.
           const lenient = { enableDoubleQuotedStringLiterals: true, defensive: false };
           database = new Database(request.open, { readOnly: request.readOnly, ...lenient });
           extend(database);
         }
       }
-      scope.postMessage({ rows, inTransaction: database?.isTransaction ?? false });
+      scope.postMessage({ rows, durations, inTransaction: database?.isTransaction ?? false });
     } catch (error) {
       const { message, name } = error as Error;
       scope.postMessage({
         rows: [],
+        durations,
         error: { index, message, name },
         inTransaction: database?.isTransaction ?? false,
       });
