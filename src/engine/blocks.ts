@@ -10,7 +10,11 @@ interface OpenTransaction {
 }
 
 /** Groups the statements as the database's own client would run them. */
-export function blocksOf(statements: readonly Statement[], dialect: Dialect): Block[] {
+export function blocksOf(statements: readonly Statement[], dialect: Dialect): readonly Block[] {
+  // Most scripts have none, and a list of a million statements is not worth copying.
+  if (statements.every(({ role }) => role === "ordinary" || role === "standalone" || role === "session")) {
+    return statements;
+  }
   const blocks: Block[] = [];
   let open: OpenTransaction | undefined;
   /** Autocommit is off: the end of one transaction starts the next. */

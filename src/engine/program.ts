@@ -43,8 +43,9 @@ export function compile(script: Script, language: Language): Program {
     const prerequisites = (layout.prerequisites?.(text, database) ?? []).flatMap((each) =>
       dialect.split(each)
     );
-    const blocks = [...prerequisites, ...blocksOf(own, dialect)];
-    const statements = blocks.flat();
+    const all = prerequisites.length > 0 ? prerequisites.concat(own) : own;
+    const blocks = blocksOf(all, dialect);
+    const statements = blocks === all ? all : blocks.flat();
     return {
       script,
       blocks,

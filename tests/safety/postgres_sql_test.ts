@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { createDatabase, eachDatabase } from "../support/databases.ts";
 import { run } from "../support/programs.ts";
 import { appliedIds, column, failure, Sandbox, table } from "../support/project.ts";
+import { startProxy } from "../support/proxy.ts";
 
 const test = (name, fn, programs: string[] = []) =>
   eachDatabase(name, fn, { only: ["postgres"], programs: { postgres: programs } });
@@ -172,3 +173,41 @@ test("the server's notices are reported", async (db) => {
   await (await box.open()).up();
   assert.equal(box.messages("notice"), "NOTICE: hello 1");
 });
+
+eachDatabase("among thousands of inserts, a failure is still placed exactly", async (db) => {
+  const lines = Array.from({ length: 1600 }, (_, index) => `INSERT INTO a VALUES (${index}, 'é😀');`);
+  using box = new Sandbox(db, { 1: "CREATE TABLE a (n int PRIMARY KEY, s text);" });
+  const project = await box.open();
+  const faults = [["INSERT INTO a VALUES (5, '');", 1], ["INSERT INTO a VALUES ('é😀' || typo);", 31], [
+    "INSERT INTO a VALEUS (1);",
+    15,
+  ]];
+  for (const [fault, at] of faults) {
+    box.add({ 2: lines.with(776, fault).join("\n") });
+    const { location } = await failure(project.up(), "migration-failed");
+    assert.deepEqual([location?.line, location?.column, await column(db, "SELECT count(*)::int FROM a")], [
+      777,
+      at,
+      [0],
+    ]);
+  }
+  box.add({ 2: lines.join("\n") });
+  await project.up();
+  assert.deepEqual(await column(db, "SELECT count(*)::int FROM a"), [1600]);
+}, { only: ["postgres"] });
+
+eachDatabase("a long script is stored whole, and is not fetched again to be compared", async (db) => {
+  const up = `SELECT 1; -- ${"long ".repeat(400_000)}`;
+  using box = new Sandbox(db, { 1: up });
+  await (await box.open()).up();
+  assert.deepEqual(
+    await column(
+      db,
+      "SELECT length(up) FROM __qop_migrations UNION SELECT length(sql_command) FROM __qop_log",
+    ),
+    [up.length],
+  );
+  await using proxy = startProxy(db.url);
+  assert.deepEqual((await (await box.open({ url: proxy.url })).up()).migrations, []);
+  assert.ok(proxy.bytes < up.length / 100, `${proxy.bytes} bytes`);
+}, { only: ["postgres"] });

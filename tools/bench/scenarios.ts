@@ -4,7 +4,7 @@ import { createDatabase, type Kind, type TestDatabase } from "../../tests/suppor
 import type { Server } from "../../tests/support/servers.ts";
 import { startLatency } from "./latency.ts";
 import { type Contender, type Launch, time } from "./measure.ts";
-import { dataMigration, smallMigrations, type Workload } from "./workload.ts";
+import { DATA_FORMS, dataMigration, smallMigrations, type Workload } from "./workload.ts";
 
 /** What the scenarios run on. */
 export interface Bench {
@@ -165,7 +165,7 @@ function tenfold(...args: string[]): Scenario {
   };
 }
 
-function bigData(form: "COPY" | "INSERT"): Scenario {
+function bigData(form: keyof typeof DATA_FORMS): Scenario {
   return {
     key: "data",
     title: `One 100 MB migration on PostgreSQL, as ${form}`,
@@ -216,6 +216,5 @@ export const SCENARIOS: readonly Scenario[] = [
   ...["--version", "--help", "new"].map(startUp),
   tenfold("list"),
   tenfold("up", "-y"),
-  bigData("COPY"),
-  bigData("INSERT"),
+  ...(Object.keys(DATA_FORMS) as (keyof typeof DATA_FORMS)[]).map(bigData),
 ];

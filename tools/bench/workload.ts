@@ -23,22 +23,30 @@ export function smallMigrations(folder: string, count: number): Workload {
   return write(folder, migrations);
 }
 
-/** One migration that loads 100 MB of rows, as `pg_dump` would write them with or without `--inserts`. */
-export function dataMigration(folder: string, form: "COPY" | "INSERT"): Workload {
+/** How `pg_dump` writes rows: by default, with `--rows-per-insert=1000`, and with `--inserts`. */
+export const DATA_FORMS = {
+  "COPY": (rows: Row[]) => rows.map((row) => `${row.join("\t")}\n`).join(""),
+  "INSERTs of 1,000 rows": (rows: Row[]) => `INSERT INTO data VALUES\n${rows.map(tuple).join(",\n")};\n`,
+  "INSERTs of one row": (rows: Row[]) =>
+    rows.map((row) => `INSERT INTO data VALUES ${tuple(row)};\n`).join(""),
+};
+
+type Row = readonly [id: number, code: string, note: string];
+
+function tuple([id, code, note]: Row): string {
+  return `(${id}, '${code}', '${note}')`;
+}
+
+/** One migration that loads 100 MB of rows. */
+export function dataMigration(folder: string, form: keyof typeof DATA_FORMS): Workload {
   const parts = ["CREATE TABLE data (id INTEGER PRIMARY KEY, code TEXT, note TEXT);\n"];
   if (form === "COPY") parts.push("COPY data FROM stdin;\n");
   for (let id = 0, size = 0; size < 100_000_000;) {
-    const rows = Array.from(
-      { length: 1000 },
-      () => [++id, crypto.randomUUID(), `Order ${id} was shipped to warehouse ${id % 97} by café ${id % 13}`],
-    );
-    const part = form === "COPY"
-      ? rows.map((row) => `${row.join("\t")}\n`).join("")
-      : `INSERT INTO data VALUES\n${
-        rows.map(([key, code, note]) => `(${key}, '${code}', '${note}')`).join(",\n")
-      };\n`;
+    const row =
+      (): Row => [++id, crypto.randomUUID(), `Order ${id} went to warehouse ${id % 97} by café ${id % 13}`];
+    const part = DATA_FORMS[form](Array.from({ length: 1000 }, row));
     parts.push(part);
-    size += part.length + rows.length;
+    size += new TextEncoder().encode(part).length;
   }
   if (form === "COPY") parts.push("\\.");
   return write(folder, [[parts.join(""), "DROP TABLE data;"]]);

@@ -68,7 +68,10 @@ export class Link implements AsyncDisposable {
     ];
     const closing = [...this.pooled ? RESET_SETTINGS : [], "COMMIT"];
     try {
-      const all = (opening as readonly Command[]).concat(commands.slice(modes), closing);
+      const all = (opening as readonly Command[]).concat(
+        modes > 0 ? commands.slice(modes) : commands,
+        closing,
+      );
       return (await this.wire.send(all, { ...options, decisive: "COMMIT" })).at(-closing.length - 1) ?? [];
     } catch (error) {
       await this.wire.attempt(["ROLLBACK"]);
@@ -77,23 +80,25 @@ export class Link implements AsyncDisposable {
   }
 
   /** A script's statements, each followed by whatever must hold after it. */
-  guarded(statements: readonly Statement[]): Command[] {
-    const commands: Command[] = [];
-    for (const statement of statements) {
-      commands.push(statement, ...validityCheck(statement));
-      const { role, text } = statement;
-      // The text has been decoded, so what the server receives is UTF-8 whatever the script says.
-      if (role === "session" && /client_encoding|^SET\s+NAMES/i.test(text)) {
-        commands.push("SET client_encoding = 'UTF8'");
-      }
-      // qop's own prepared statements would go with the script's.
-      if (/DEALLOCATE/i.test(text)) this.wire.prepares = false;
-      if (text.includes("pg_advisory_unlock_all")) commands.push(...this.lock.retake());
-    }
-    return commands;
+  guarded(statements: readonly Statement[]): readonly Command[] {
+    if (statements.every((each) => this.#guardsOf(each).length === 0)) return statements;
+    return statements.flatMap((each) => [each, ...this.#guardsOf(each)]);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await Promise.all([this.patience, this.lock, this.#client].map((each) => each[Symbol.asyncDispose]()));
+  }
+
+  #guardsOf(statement: Statement): Command[] {
+    const { role, text } = statement;
+    const guards: Command[] = validityCheck(statement);
+    // The text has been decoded, so what the server receives is UTF-8 whatever the script says.
+    if (role === "session" && /client_encoding|^SET\s+NAMES/i.test(text)) {
+      guards.push("SET client_encoding = 'UTF8'");
+    }
+    if (text.includes("pg_advisory_unlock_all")) guards.push(...this.lock.retake());
+    // qop's own prepared statements would go with the script's.
+    if (/DEALLOCATE/i.test(text)) this.wire.prepares = false;
+    return guards;
   }
 }

@@ -122,7 +122,7 @@ export class PostgresStepper implements Stepper {
 
   /** One batch stays on one server connection, so it can set the session up, run, and leave it clean. */
   async #throughPooler(
-    own: Command[],
+    own: readonly Command[],
     { signal, temporary }: { signal?: AbortSignal; temporary: string[] },
   ): Promise<Result> {
     const link = this.#link;

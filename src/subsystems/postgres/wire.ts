@@ -9,6 +9,7 @@ import { DatabaseFailure } from "../failure.ts";
 import type { Row } from "../subsystem.ts";
 import type { Client } from "./client.ts";
 import { copy, isCopy } from "./copy.ts";
+import { isPlainInsert, sendTogether } from "./inserts.ts";
 
 /** A script's statement, one of qop's with values, or one of qop's without. */
 export type Command = Statement | Query | string;
@@ -85,6 +86,8 @@ export class Wire {
     const [first] = batch;
     const exchange = first !== undefined && isStatement(first) && isCopy(first)
       ? copy(sql, first)
+      : batch.length === BATCH_COMMANDS && batch.every(isStatement) && batch.every(isPlainInsert)
+      ? sendTogether(sql, batch)
       : cancellable(sql.batch(batch.map((command) => this.#pending(command))));
     const stop = async () => {
       Promise.resolve(exchange.cancel()).catch(() => {});
