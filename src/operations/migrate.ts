@@ -3,6 +3,7 @@ import type { Impact } from "../checks/impact.ts";
 import type { Entry } from "../engine/entries.ts";
 import { refuseEdited, refuseForeignHistory, warnOfMissing } from "../engine/guards.ts";
 import { type Plan, planApply, planDown, planRedo, planUp } from "../engine/plan.ts";
+import { readAhead } from "../engine/read_ahead.ts";
 import { isAtomic, run, type RunContext } from "../engine/run.ts";
 import { Session } from "../engine/session.ts";
 import { type Step, stepsOf } from "../engine/steps.ts";
@@ -86,6 +87,7 @@ export interface RunReport {
 /** Applies what is pending. */
 export async function up(workspace: Workspace, options: UpOptions): Promise<RunReport> {
   checkLimits(options);
+  using _reading = readAhead(workspace);
   return await migrate(workspace, options, async (entries, session) => {
     await refuseEdited(entries, session);
     const baselines = workspace.catalog().migrations.filter((each) => each.kind === "baseline");

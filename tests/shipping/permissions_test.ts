@@ -17,12 +17,13 @@ function without(flag: string, features?: string[]) {
 }
 
 Deno.test("a build ships only its own flags, never prompts, and the docs list each", async () => {
+  const heap = "--v8-flags=--heap-growing-percent=30";
   const core = "--no-config --no-prompt --allow-read --allow-write --allow-env --allow-sys";
-  assert.equal(shippedFlags(["postgres", "mysql"]).join(" "), `${core} --allow-net --allow-run`);
+  assert.equal(shippedFlags(["postgres", "mysql"]).join(" "), `${core} --allow-net --allow-run ${heap}`);
   const [firstLine] = Deno.readTextFileSync(await fullBundle()).split("\n");
   assert.equal(
     firstLine,
-    `#!/usr/bin/env -S deno run ${core} --allow-net --allow-run --allow-ffi --allow-import`,
+    `#!/usr/bin/env -S deno run ${core} --allow-net --allow-run --allow-ffi --allow-import ${heap}`,
   );
   const docs = Deno.readTextFileSync(join(ROOT, "docs", "install.md"));
   assert.deepEqual(docs.match(/(?<=^\| `)--allow-\w+/gm), [...permissionsOf().keys()]);

@@ -8,6 +8,9 @@ const CORE: Readonly<Record<string, string>> = {
   "--allow-sys": "to record the host's and the user's name in the log",
 };
 
+/** V8 lets garbage grow to several times what is live, which for a large dump is hundreds of megabytes. */
+const HEAP = "--v8-flags=--heap-growing-percent=30";
+
 /** Each `--allow-*` flag of a build, with its reasons: the core's, then each subsystem's. */
 export function permissionsOf(features: readonly string[] = FEATURES): Map<string, string[]> {
   const reasons = new Map<string, string[]>();
@@ -21,7 +24,7 @@ export function permissionsOf(features: readonly string[] = FEATURES): Map<strin
 
 /** The flags of `deno run` or `deno compile` for a bundle. No `deno.json` near it has a say. */
 export function shippedFlags(features: readonly string[] = FEATURES): string[] {
-  return ["--no-config", "--no-prompt", ...permissionsOf(features).keys()];
+  return ["--no-config", "--no-prompt", ...permissionsOf(features).keys(), HEAP];
 }
 
 /** The command line that runs a bundle as it ships. */
