@@ -19,7 +19,7 @@ import { declaredSubsystem, subsystemOfUrl } from "./subsystem_choice.ts";
 import type { Key, Layer, Sourced, Values } from "./values.ts";
 
 /** The values of settings that nothing sets. */
-export const DEFAULTS = {
+const DEFAULTS = {
   table_prefix: "__qop",
   backup_dir: ".db-backups",
   lock_timeout: 5,

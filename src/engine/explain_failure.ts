@@ -107,7 +107,7 @@ export function evidenceOf(
 }
 
 /** The last of a program's first statements, each with its line. */
-export function finishedLines(program: Program, finished: number): string[] {
+function finishedLines(program: Program, finished: number): string[] {
   const from = Math.max(0, finished - LISTED_STATEMENTS);
   const lines = program.statements.slice(from, finished)
     .map((statement) => `  line ${program.locate(statement).line}: ${summary(writtenText(statement), 70)}`);

@@ -47,7 +47,7 @@ export function isMarked(item: Item, markers: Markers): boolean {
 }
 
 /** A file's sections: an up, then downs and ups in turn. SQL that would belong to none is an error. */
-export function sectionsOf(source: Source, markers: Markers): Section[] {
+function sectionsOf(source: Source, markers: Markers): Section[] {
   const { file, text } = source;
   const found = [...text.matchAll(markers.pattern)];
   const preamble = text.slice(0, found[0]?.index).replace(

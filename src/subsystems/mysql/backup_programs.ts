@@ -1,5 +1,5 @@
 /** Finds MySQL's or MariaDB's client programs, and tells them where the server is. */
-import { type Invocation, versionOf } from "../../backups/programs.ts";
+import { type Invocation, versionOf } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob } from "../backups.ts";
 import { type Address, resolveAddress } from "./address.ts";

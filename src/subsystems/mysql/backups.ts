@@ -1,6 +1,6 @@
 /** Backups through `mariadb-dump` and `mariadb`, or `mysqldump` and `mysql`. */
 import { Buffer } from "node:buffer";
-import { outputOf, runProgram } from "../../backups/programs.ts";
+import { outputOf, runProgram } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob, Backups } from "../backups.ts";
 import { resolveAddress } from "./address.ts";

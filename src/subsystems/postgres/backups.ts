@@ -1,6 +1,6 @@
 /** Backups through `pg_dump`, `pg_restore` and `psql`. */
 import { Buffer } from "node:buffer";
-import { type Invocation, outputOf, runProgram, temporaryFile, versionOf } from "../../backups/programs.ts";
+import { type Invocation, outputOf, runProgram, temporaryFile, versionOf } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob, Backups } from "../backups.ts";
 import { type Client, openClient } from "./client.ts";

@@ -116,7 +116,7 @@ export class PostgresConnection implements Connection {
   }
 
   async schema(): Promise<Schema> {
-    return await (await import("./catalog.ts")).readSchema(this.#link);
+    return await (await import("./catalog/read.ts")).readSchema(this.#link);
   }
 
   async scratchSite(): Promise<ScratchSite> {

@@ -1,6 +1,5 @@
 /** SQL that takes a database back to how it was created, since a dump says only what to add to that. */
-
-import { FIRST_USER_OID } from "./catalog_sections.ts";
+import { FIRST_USER_OID } from "./catalog/section.ts";
 
 /** What the backup holds that decides how to empty. */
 export interface DumpFacts {

@@ -12,6 +12,7 @@ import {
   type ScratchSite,
 } from "../scratch.ts";
 import type { Row } from "../subsystem.ts";
+import { FIRST_USER_OID } from "./catalog/section.ts";
 import { openClient } from "./client.ts";
 import { dialect } from "./dialect.ts";
 import type { Link } from "./link.ts";
@@ -30,7 +31,7 @@ const CONTENTS = `SELECT string_agg(name || content, '' ORDER BY name) AS conten
     SELECT oid::regclass::text AS name, CASE WHEN relkind = 'S' THEN pg_sequence_last_value(oid)::text ELSE query_to_xml(
       format('SELECT count(*), sum(hashtext(t::text)) FROM ONLY %s t HAVING count(*) > 0', oid::regclass), false, true, '')::text
     END AS content
-    FROM pg_class WHERE oid >= 16384 AND relkind IN ('r', 'S') AND relpersistence <> 't' AND pg_relation_size(oid) > 0
+    FROM pg_class WHERE oid >= ${FIRST_USER_OID} AND relkind IN ('r', 'S') AND relpersistence <> 't' AND pg_relation_size(oid) > 0
   ) tables WHERE content <> ''`;
 
 /** The link's server. Scratch databases take after the link's database in encoding, owner and search path. */

@@ -2,7 +2,7 @@
 import { raw } from "../../sql/query.ts";
 import { type Census, censusColumns, censusOf } from "../losses.ts";
 import type { Row } from "../subsystem.ts";
-import { FIRST_USER_OID } from "./catalog_sections.ts";
+import { FIRST_USER_OID } from "./catalog/section.ts";
 import { dialect } from "./dialect.ts";
 import type { Wire } from "./wire.ts";
 

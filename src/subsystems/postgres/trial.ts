@@ -1,11 +1,11 @@
 /** Several migrations in one transaction that is rolled back. */
+import { raw, sql } from "../../sql/query.ts";
 import type { Statement } from "../../sql/statement.ts";
 import type { Trial } from "../rehearsal.ts";
-import { schemaCommands, schemaOf } from "./catalog.ts";
+import { schemaCommands, schemaOf } from "./catalog/read.ts";
 import type { Link } from "./link.ts";
 import { leavesSessionAlone, reset } from "./session_state.ts";
 import type { Command } from "./wire.ts";
-import { raw, sql } from "../../sql/query.ts";
 
 /** By name, since `SET CONSTRAINTS ALL` would also hold for the constraints of later migrations. */
 const CHECK_DEFERRED = `DO $$DECLARE c record; BEGIN

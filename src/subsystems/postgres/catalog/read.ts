@@ -1,10 +1,10 @@
 /** Reads the schema, in one query. */
-import { raw } from "../../sql/query.ts";
-import { type Schema, type SchemaObject, schemaObject } from "../schema.ts";
-import { catalogQuery } from "./catalog_query.ts";
-import type { Link } from "./link.ts";
-import { literal } from "./session_state.ts";
-import type { Command } from "./wire.ts";
+import { raw } from "../../../sql/query.ts";
+import { type Schema, type SchemaObject, schemaObject } from "../../schema.ts";
+import { catalogQuery } from "./query.ts";
+import type { Link } from "../link.ts";
+import { literal } from "../session_state.ts";
+import type { Command } from "../wire.ts";
 
 /** The server words definitions by these, so they must be the same for every reading. */
 const SETTINGS = `SELECT pg_catalog.set_config(name, value, true) FROM (VALUES

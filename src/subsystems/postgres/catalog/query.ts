@@ -1,8 +1,13 @@
 /** The query for the whole schema. It adds what objects of every kind have: an owner, grants and a comment. */
-import { FIRST_USER_OID, type Section, sections } from "./catalog_sections.ts";
+import { databaseWide } from "./database_wide.ts";
+import { relations } from "./relations.ts";
+import { routinesAndTypes } from "./routines_and_types.ts";
+import { FIRST_USER_OID, type Section } from "./section.ts";
+import { tableParts } from "./table_parts.ts";
 
 /** One row: the deployer's name, and the objects as JSON. `deployer` is SQL for that role's id. */
 export function catalogQuery(major: number, deployer: string): string {
+  const sections = [...relations(major), ...tableParts(), ...routinesAndTypes(), ...databaseWide(major)];
   return `
     WITH deployer AS MATERIALIZED (SELECT ${deployer} AS id),
     member AS MATERIALIZED (
@@ -14,7 +19,7 @@ export function catalogQuery(major: number, deployer: string): string {
       WHERE c.oid >= ${FIRST_USER_OID} AND c.relnamespace IN (SELECT oid FROM space)
         AND c.oid NOT IN (SELECT objid FROM member) AND c.reltype NOT IN (SELECT objid FROM member)),
     object (class, id, part, kind, name, parent, owner, acl, usual, properties) AS (
-      ${sections(major).map(select).join(" UNION ALL ")})
+      ${sections.map(select).join(" UNION ALL ")})
     SELECT pg_get_userbyid((SELECT id FROM deployer))::text AS owner,
       json_agg(json_build_array(kind, name, parent, properties, ${EXTRAS}) ORDER BY part, kind, parent COLLATE "C", name COLLATE "C")::text AS objects
     FROM object LEFT JOIN (SELECT * FROM pg_description WHERE objoid >= ${FIRST_USER_OID} OR objoid = 2200) d

@@ -1,7 +1,7 @@
 /** Runs a database's own dump and restore programs. */
 import { QopError } from "../errors.ts";
 import { hidePasswords } from "../redact.ts";
-import type { BackupJob } from "../subsystems/backups.ts";
+import type { BackupJob } from "./backups.ts";
 
 const LINES_SHOWN = 8;
 
