@@ -258,6 +258,9 @@ function asQopError(thrown: unknown, signal: AbortSignal): unknown {
   if (thrown instanceof DatabaseFailure) {
     return new QopError("database", "the database refused one of qop's own statements", {
       server: thrown.server,
+      hint: /denied|must be owner|readonly|read-only/i.test(thrown.message)
+        ? "Grant this user that privilege, or connect as another."
+        : undefined,
     });
   }
   return thrown instanceof Deno.errors.NotCapable ? missingPermission(thrown) : thrown;

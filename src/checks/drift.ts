@@ -7,7 +7,7 @@ import type { Schema } from "../subsystems/schema.ts";
 import { compare, type Comparison } from "./compare.ts";
 
 import { inScratch, type Move, Replay } from "./replay.ts";
-import { migratedPart } from "./schema.ts";
+import { liveSchema, migratedPart } from "./schema.ts";
 
 /** How the live schema differs from the one that its applied migrations produce. */
 export interface Drift extends Comparison {
@@ -22,7 +22,7 @@ const CIRCUMSTANTIAL = ["definer", "installed version"];
 export async function drift(workspace: Workspace): Promise<Drift> {
   const { live, moves } = await observe(workspace);
   const programs = moves.map((move) => move.program);
-  await using replay = await Replay.open(workspace, programs);
+  await using replay = await Replay.open(workspace, programs, live);
   for (const [index, move] of moves.entries()) {
     const left = moves.length - index - 1;
     workspace.notify({ type: "started", id: move.id, direction: "up", left, rehearsal: true });
@@ -30,8 +30,9 @@ export async function drift(workspace: Workspace): Promise<Drift> {
     if (failure) throw inScratch(failure, "in the scratch database, so there is nothing to compare with");
   }
   const expected = await replay.schema();
+  const visible = { objects: expected.objects.filter(({ kind }) => !live.unseen?.includes(kind)) };
   const owners = [expected.owner, live.owner];
-  const comparison = compare(portable(expected, owners), portable(live, owners), {
+  const comparison = compare(portable(visible, owners), portable(live, owners), {
     dialect: (await workspace.subsystem.driver()).dialect,
     wording: { added: "was added", dropped: "was dropped" },
     programs,
@@ -46,7 +47,7 @@ async function observe(workspace: Workspace): Promise<{ live: Schema; moves: Mov
     JSON.stringify(entries.map((each) => [each.applied, each.progress]));
   for (;;) {
     const entries = await session.settledEntries();
-    const live = migratedPart(await session.connection.schema(), workspace);
+    const live = migratedPart(await liveSchema(session), workspace);
     const moves = await storedMoves(entries, session);
     if (record(await session.entries()) !== record(entries)) continue;
     for (const { id, progress, applied, migration } of entries) {

@@ -50,9 +50,10 @@ export class Replay implements AsyncDisposable {
   }
 
   /** `programs` are all that may run. If one would reach the target's server, none does. */
-  static async open(workspace: Workspace, programs: readonly Program[]): Promise<Replay> {
+  static async open(workspace: Workspace, programs: readonly Program[], like?: Schema): Promise<Replay> {
     const driver = await workspace.subsystem.driver();
-    const site = await openSite(workspace, driver);
+    const plain = await openSite(workspace, driver);
+    const site: ScratchSite = { ...plain, create: (outside) => plain.create(outside, like) };
     const text = workspace.settings.session.join(";\n");
     const session = compile(
       { file: "session", text, transaction: true },
@@ -165,6 +166,10 @@ export function inScratch({ migration, location, server }: QopError, when: strin
     migration,
     location,
     server,
-    hint: "The target was not changed. The migration may rely on rows or objects that no migration creates.",
+    hint: `The target was not changed. ${
+      location?.excerpt?.includes("${")
+        ? "Give its variables their values, as with --var."
+        : "The migration may rely on rows or objects that no migration creates."
+    }`,
   });
 }

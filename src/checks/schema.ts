@@ -8,14 +8,14 @@ import { isParent, type Schema, type SchemaObject } from "../subsystems/schema.t
 
 /** What is not listed here comes after these, in alphabetical order. */
 const KINDS = [
-  ...["schema", "extension", "type", "domain", "table", "view", "materialized view"],
+  ...["database", "schema", "extension", "type", "domain", "table", "view", "materialized view"],
   ...["column", "primary key", "unique constraint", "foreign key", "check", "index", "trigger"],
 ];
 
 /** The database's objects, each parent followed by what belongs to it. */
 export async function schema(workspace: Workspace): Promise<SchemaObject[]> {
   await using session = await Session.open(workspace);
-  const { objects } = without(await session.connection.schema(), ownTables(workspace));
+  const { objects } = without(await liveSchema(session), ownTables(workspace));
   const rank = ({ kind }: SchemaObject) => (KINDS.indexOf(kind) + 1) || KINDS.length + 1;
   const sorted = objects.toSorted((a, b) =>
     rank(a) - rank(b) || compareText(a.kind, b.kind) ||
@@ -28,6 +28,18 @@ export async function schema(workspace: Workspace): Promise<SchemaObject[]> {
     each,
     ...isParent(each) && children.get(each.name) || [],
   ]);
+}
+
+/** The target's whole schema, with a warning of what this user cannot see of it. */
+export async function liveSchema({ connection, workspace }: Session): Promise<Schema> {
+  const whole = await connection.schema();
+  if (whole.unseen?.length) {
+    const message = `this user may not see the definition of any ${
+      whole.unseen.join(" or ")
+    }, so those are left out`;
+    workspace.notify({ type: "warning", message });
+  }
+  return whole;
 }
 
 /** Takes qop's tables, and those of the layout's old tool, out of a schema. */

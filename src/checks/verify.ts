@@ -40,7 +40,7 @@ export interface Verdict {
 /** The verdicts, oldest first. */
 export interface Verification {
   readonly migrations: readonly Verdict[];
-  /** The ids without a verdict: programs that qop cannot run, and those after an up that fails. */
+  /** The ids without a verdict: programs that qop cannot run, those that a baseline replaces, and those after an up that fails. */
   readonly unchecked: readonly string[];
 }
 
@@ -81,7 +81,7 @@ export async function verify(
   for (const [index, subject] of subjects.entries()) {
     const { migration: { id, path }, judged, up } = subject;
     if (up === undefined || migrations.at(-1)?.result === "up-fails") {
-      if (!up) {
+      if (subject.migration.kind === "code") {
         workspace.notify({
           type: "warning",
           message: `${path} is a program, so the replay lacks its changes`,
@@ -180,9 +180,13 @@ function subjectsOf(
     pendingMigrations(freshEntries(workspace), baselines).map((each) => [each.id, each]),
   );
   return entries.flatMap((entry, index) => {
-    const migration = planned.get(entry.id);
-    if (!migration) return [];
-    const judged = index >= older && !entry.repeatable;
+    const [migration, judged] = [planned.get(entry.id), index >= older && !entry.repeatable];
+    // A baseline runs in its place.
+    if (!migration) {
+      return entry.migration
+        ? { migration: entry.migration, entry, judged, up: undefined, down: undefined }
+        : [];
+    }
     const up = migration.kind === "code" ? undefined : moveOf(migration, "up", language);
     return {
       migration,

@@ -17,7 +17,9 @@ const LAST_RESORT_MS = 10_000;
 export async function main(subsystems: readonly Subsystem[]): Promise<never> {
   const stopping = new AbortController();
   let signalled: number | undefined;
-  for (const [name, status] of Object.entries(SIGNALS)) {
+  // Under nohup a hang-up is ignored, and listening would undo that. nohup also takes stderr off the terminal.
+  const hangUp = Deno.stderr.isTerminal() ? { SIGHUP: 129 } : {};
+  for (const [name, status] of Object.entries({ ...SIGNALS, ...hangUp })) {
     // A launcher passes on the signal that the terminal also sent, so a second one means nothing new.
     Deno.addSignalListener(name as Deno.Signal, () => {
       signalled ??= status;

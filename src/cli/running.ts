@@ -15,6 +15,7 @@ import {
   seconds,
   yesOption,
 } from "./options.ts";
+import { warn } from "./render/progress.ts";
 import { printScripts } from "./render/script.ts";
 import { oneLine, printJson, stderr, stdout } from "./terminal.ts";
 
@@ -98,6 +99,12 @@ export async function runAndReport(
     stdout.lines((await import("./render/impact.ts")).impactMarkdown(report, failOn));
   } else if (report.dry) (await import("./render/impact.ts")).printImpact(report);
   stderr.lines(conclusion(report));
+  const unrun = report.migrations.flatMap((each) => each.impact?.statements ?? []).filter((each) =>
+    each.leftOut && each.hazards.length === 0
+  );
+  if (failOn.length > 0 && unrun.length > 0) {
+    warn(`--fail-on did not judge the ${count(unrun.length, "statement")} left out`);
+  }
   const found = failOn.filter((hazard) =>
     report.migrations.some((each) => each.impact?.hazards.includes(hazard))
   );

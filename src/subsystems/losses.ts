@@ -2,6 +2,7 @@
  * Tells values that a migration destroyed from those that it only moved. What a statement removes is
  * counted and fingerprinted just before; at the migration's end, those values are looked for again.
  */
+import type { Statement } from "../sql/statement.ts";
 import type { DataLoss, Measurement, Rewrite } from "./rehearsal.ts";
 
 /** The columns of each table, by the table's name. */
@@ -22,6 +23,8 @@ export interface Removal extends Census {
   readonly table: string;
   /** Whether the table was dropped or emptied, and not only columns of it. */
   readonly whole: boolean;
+  /** Only some rows went, such as a partition's, and the rest stayed where they were. */
+  readonly inPlace?: boolean;
   readonly bytes: number;
 }
 
@@ -68,13 +71,16 @@ export async function withLosses(
     /^(ALTER|RENAME)\b[^]*\b(RENAME|TO|CHANGE)\b/i.test(statement.text)
   );
   for (const removal of aftermath.removals) {
-    const { index, table, whole, bytes } = removal;
+    const { index, table, whole, bytes, inPlace = false } = removal;
     const measurement = result[index];
     if (!measurement) continue;
-    const mayBeCopied = swapsNames &&
-      measurements.slice(0, index).some((each) => each.rows > 0 || /\bSELECT\b/i.test(each.statement.text));
-    const losses = lossesOf(removal, { survivors, mayBeCopied });
-    const rebuilt = whole && mayBeCopied && survivors.has(table) && losses[0]?.column !== null;
+    const earlier = measurements.slice(0, index).map((each) => each.statement);
+    const copied = [...removal.columns.keys()].filter((column) => isCopied(column, earlier));
+    const losses = lossesOf(removal, {
+      survivors,
+      carried: inPlace ? [...removal.columns.keys()] : swapsNames ? copied : [],
+    });
+    const rebuilt = whole && copied.length > 0 && survivors.has(table) && losses[0]?.column !== null;
     const rewrites: Rewrite[] = rebuilt ? [{ table, bytes, safer: null }] : [];
     result[index] = {
       ...measurement,
@@ -83,6 +89,17 @@ export async function withLosses(
     };
   }
   return result;
+}
+
+/** Whether any of the statements reads a column of this name in order to write it somewhere. */
+export function isCopied(column: string, statements: readonly Statement[]): boolean {
+  const read = new RegExp(`(?<![\\w$])${RegExp.escape(column)}(?![\\w$])|(^|[,.]|DISTINCT)\\s*\\*`, "i");
+  return statements.some(({ text }) => {
+    const [, values] =
+      /^(?:(?:INSERT|REPLACE|WITH|CREATE\s+(?:\w+\s+)?TABLE)\b.*?\b(?:SELECT|TABLE)\b|UPDATE\b.*?=)(.*)/is
+        .exec(text) ?? [];
+    return values !== undefined && (read.test(values) || !/\bSELECT\b|=/i.test(text));
+  });
 }
 
 /** Where removed values may be now: in a new column, or in one that has taken the name of theirs. */
@@ -100,7 +117,7 @@ async function survivorsOf({ removals, before, after, census }: Aftermath): Prom
 
 function lossesOf(
   { table, whole, rows, columns }: Removal,
-  { survivors, mayBeCopied }: { survivors: ReadonlyMap<string, Census>; mayBeCopied: boolean },
+  { survivors, carried }: { survivors: ReadonlyMap<string, Census>; carried: readonly string[] },
 ): DataLoss[] {
   const found = [...survivors.values()].flatMap((each) => [...each.columns.values()]);
   const missing = [...columns].filter(([, { values, fingerprint }]) =>
@@ -109,13 +126,13 @@ function lossesOf(
   if (missing.length === 0) return [];
 
   // A copy may convert its values on the way, so under their old names only their number can be held to.
-  const successor = mayBeCopied ? survivors.get(table) : undefined;
+  const successor = carried.length > 0 ? survivors.get(table) : undefined;
   const rowsLost = whole ? rows - (successor?.rows ?? 0) : 0;
   if (rowsLost > 0) {
     return [{ table, column: null, count: rowsLost, safer: survivors.has(table) ? SAFER.rows : SAFER.table }];
   }
   return missing.flatMap(([column, { values }]) => {
-    const count = values - (successor?.columns.get(column)?.values ?? 0);
+    const count = values - (carried.includes(column) ? successor?.columns.get(column)?.values ?? 0 : 0);
     return count > 0 ? [{ table, column, count, safer: SAFER.column }] : [];
   });
 }

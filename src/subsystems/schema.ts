@@ -17,6 +17,10 @@ export interface Schema {
   readonly objects: readonly SchemaObject[];
   /** The role that migrates it. What that role owns has no `owner` property. */
   readonly owner?: string;
+  /** Statements that give a scratch database the same defaults, such as the search path of that role. */
+  readonly session?: readonly string[];
+  /** The kinds of object that this user may not see, and that are therefore left out. */
+  readonly unseen?: readonly string[];
 }
 
 /** An object without the properties that are absent, false or empty. */

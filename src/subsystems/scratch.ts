@@ -1,5 +1,6 @@
 /** Throwaway databases, in which a history can be replayed. */
 import type { Statement } from "../sql/statement.ts";
+import type { Schema } from "./schema.ts";
 import type { Connection, ConnectOptions } from "./subsystem.ts";
 
 /** The server, or the temporary folder, in which scratch databases are made. */
@@ -9,7 +10,7 @@ export interface ScratchSite {
   /** How a statement would reach outside a scratch database, such as "changes a role", if it would. */
   reach(statement: Statement): string | undefined;
   /** An empty database. `outside` are the statements that reach out of it and will run all the same. */
-  create(outside: readonly Statement[]): Promise<Scratch>;
+  create(outside: readonly Statement[], like?: Pick<Schema, "session">): Promise<Scratch>;
 }
 
 /** Disposing of it removes the database, even after a signal. */

@@ -76,3 +76,33 @@ eachDatabase("schema prints the same whatever the order of creation, and draws t
   assert.doesNotMatch(first, /qop/);
   assert.match(diagram.stdout, /^erDiagram\n[^]*"a" \{\n +\S+ id PK\n[^]*\n {2}"a" \|\|--o\{ "b" : "a"\n$/);
 });
+
+eachDatabase("tables that went into the deployer's own schema are no drift for another user", async (db) => {
+  const role = `${db.name}_app`;
+  await db.exec(`CREATE ROLE ${role}; CREATE SCHEMA AUTHORIZATION ${role}`);
+  try {
+    using box = new Sandbox(db, { 1: table("a") }, `schema = "${role}"`);
+    await (await box.open({ session: [`SET ROLE ${role}`] })).up();
+    assert.deepEqual(messages(await (await box.open()).drift()), []);
+  } finally {
+    await db.exec(`DROP OWNED BY ${role}; DROP ROLE ${role}`);
+  }
+}, { only: ["postgres"] });
+
+eachDatabase("what a user may not see is left out with a warning, and is not called dropped", async (db) => {
+  using box = new Sandbox(db, {
+    1: `${
+      table("a").up
+    } CREATE TRIGGER g BEFORE INSERT ON a FOR EACH ROW SET NEW.id = 1; CREATE PROCEDURE p() SELECT 1;`,
+  });
+  await (await box.open()).up();
+  const users = ["%", "localhost"].map((host) => `${db.name}@'${host}'`).join();
+  await db.exec(`CREATE USER ${users}; GRANT SELECT ON ${db.name}.* TO ${users}`);
+  try {
+    const url = Object.assign(new URL(db.url), { username: db.name, password: "" }).href;
+    assert.deepEqual(messages(await (await box.open({ url, scratchUrl: db.url })).drift()), []);
+    assert.match(box.messages("warning"), /may not see .* trigger or event or procedure/);
+  } finally {
+    await db.exec(`DROP USER ${users}`);
+  }
+}, { only: ["mysql"] });

@@ -45,6 +45,7 @@ eachDatabase("data destroyed is counted, and data that is only moved is not", as
     ["DROP TABLE users; CREATE TABLE users (id INTEGER);", ["3 users"]],
     [rebuild("id INTEGER, age INTEGER", "id, age FROM users"), ["2 users.email"]],
     [rebuild(ALL, "id, email, age FROM users WHERE id > 1"), ["1 users"]],
+    [rebuild(ALL, "id, email, 0 FROM users"), ["3 users.age"]],
     ["ALTER TABLE users DROP COLUMN unused; DROP TABLE vacant;", []],
     ["ALTER TABLE users RENAME COLUMN email TO mail; ALTER TABLE users RENAME TO people;", []],
     [rebuild(ALL, "id, email, age + 1 FROM users"), []],
@@ -105,6 +106,13 @@ eachDatabase(
         "users ACCESS EXCLUSIVE",
         "users ACCESS EXCLUSIVE, prolonged",
       ]],
+      ["ALTER TABLE vacant ADD b int; UPDATE users SET b = 2", [
+        "vacant ACCESS EXCLUSIVE",
+        "users ROW EXCLUSIVE",
+        "vacant ACCESS EXCLUSIVE, prolonged",
+      ]],
+      ["VACUUM (FULL) users", ["users ACCESS EXCLUSIVE, prolonged"]],
+      ["VACUUM users", []],
       ["ALTER TABLE users ALTER email TYPE varchar(60)", ["users ACCESS EXCLUSIVE"]],
       ["CREATE TABLE fresh AS SELECT 1 AS n; CREATE INDEX ON fresh (n)", []],
       ["ALTER TABLE users DROP b", ["users ACCESS EXCLUSIVE"]],
@@ -181,17 +189,28 @@ eachDatabase(
     CREATE VIEW adults AS SELECT id FROM users; CREATE VIEW a_first AS SELECT id FROM adults;
     CREATE TRIGGER leak AFTER INSERT ON vacant FOR EACH ROW DELETE FROM ${db.name}.users`);
     const [escaping, late, all] = await stage.rehearse(
-      `USE ${db.name}; DELETE FROM ${db.name}.users; INSERT INTO vacant SELECT id FROM a_first;`,
+      `USE mysql; USE ${db.name}; INSERT INTO vacant SELECT id FROM a_first; DELETE FROM \`${db.name}\`.users;`,
       "ALTER TABLE big DROP COLUMN late;",
       "DROP TABLE big;",
     );
     assert.deepEqual(escaping.statements.map((each) => each.leftOut ? "left out" : each.rows), [
       "left out",
-      "left out",
+      0,
+      3,
       3,
     ]);
     assert.deepEqual([lossesOf(late), lossesOf(all)], [["110 big.late"], ["12100 big"]]);
-    const { note } = await stage.project.up({ dry: true });
+    const copied = "ALTER TABLE big ADD later INT; UPDATE big SET later = late; ALTER TABLE big DROP late;";
+    const forgotten =
+      "CREATE TABLE n LIKE big; INSERT INTO n (n) SELECT n FROM big; DROP TABLE big; RENAME TABLE n TO big;";
+    assert.deepEqual(lossesOf((await stage.rehearse(copied))[0]), []);
+    assert.deepEqual(lossesOf((await stage.rehearse(forgotten))[0]), ["110 big.late"]);
+    await db.exec(
+      `CREATE TABLE p (n INT) PARTITION BY RANGE (n) (PARTITION a VALUES LESS THAN (5), PARTITION b VALUES LESS THAN MAXVALUE);
+    INSERT INTO p VALUES (1), (7), (8)`,
+    );
+    assert.deepEqual(lossesOf((await stage.rehearse("ALTER TABLE p DROP PARTITION a;"))[0]), ["1 p"]);
+    const { note } = await stage.project.up({ dry: true, count: 1 });
     assert.match(note ?? "", /scratch database.*first 10000 rows of big.*lacked trigger leak/);
   },
   { only: ["mysql"] },
@@ -229,4 +248,33 @@ eachDatabase(
     assert.match(runs[1].stdout, /^<!-- ::error file=id=3\/up.sql,line=2::blocking-lock: /m);
   },
   { only: ["postgres"] },
+);
+
+eachDatabase("rows that a policy hides from their owner are counted", async (db) => {
+  const role = `${db.name}_owner`;
+  await db.exec(`CREATE ROLE ${role}; GRANT ALL ON SCHEMA public TO ${role}`);
+  try {
+    const hide = "ALTER TABLE users ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;";
+    const plan = { 1: USERS + hide, 2: "CREATE INDEX ON users (age);", 3: "DROP TABLE users;" };
+    using box = new Sandbox(db, plan, `session = ["SET ROLE ${role}"]`);
+    const project = await box.open();
+    await project.up({ count: 1 });
+    const [index, drop] = (await project.up({ dry: true })).migrations.map((each) => each.impact);
+    assert.deepEqual([index?.hazards, lossesOf(drop)], [["blocking-lock"], ["3 users"]]);
+  } finally {
+    await db.exec(`DROP OWNED BY ${role}; DROP ROLE ${role}`);
+  }
+}, { only: ["postgres"] });
+
+eachDatabase(
+  "a rebuild by way of a temporary table is a rewrite, and an attached file is not created",
+  async (db) => {
+    using stage = await rehearsing(db);
+    const [impact] = await stage.rehearse(
+      `ATTACH '${stage.box.path("other.db")}' AS other; CREATE TABLE other.t (n);
+    CREATE TEMP TABLE kept AS SELECT * FROM users; DROP TABLE users; CREATE TABLE users AS SELECT * FROM kept;`,
+    );
+    assert.deepEqual([impact.hazards, stage.box.names().includes("other.db")], [["rewrite"], false]);
+  },
+  { only: ["sqlite"] },
 );

@@ -16,7 +16,7 @@ export interface MysqlOptions {
 /** Starts a server of the test's own. Its superuser is `root`, and its socket `<directory>/mysql.sock`. */
 export async function startMysql({ settings, tls }: MysqlOptions = {}): Promise<Server> {
   const [server, install] = [findProgram("mariadbd"), findProgram("mariadb-install-db")];
-  if (!server || !install) throw new Error(missingPrograms(["mariadbd", "mariadb-install-db"]));
+  if (!server || !install) throw new Error(missingPrograms(["mariadbd"]));
   const version = /\d+\.\d+\.\d+/.exec(await run(server, ["--no-defaults", "--version"]));
   const template = await cachedFolder(`data-mariadb-${version}`, async (folder) => {
     const options = Deno.build.os === "windows" ? [] : [

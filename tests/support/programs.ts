@@ -9,6 +9,7 @@ const PACKAGES: Record<string, [debian: string, homebrew: string]> = {
   pg_dump: ["postgresql-client", "postgresql"],
   pg_restore: ["postgresql-client", "postgresql"],
   mariadbd: ["mariadb-server", "mariadb"],
+  "mariadb-install-db": ["mariadb-server", "mariadb"],
   mariadb: ["mariadb-client", "mariadb"],
   "mariadb-dump": ["mariadb-client", "mariadb"],
   sqlite3: ["sqlite3", "sqlite"],
@@ -39,7 +40,8 @@ export function exists(path: string): boolean {
 
 /** What is missing and the command that installs it, or undefined when all the programs are there. */
 export function missingPrograms(programs: string[]): string | undefined {
-  const missing = programs.filter((name) => !findProgram(name));
+  const needed = programs.flatMap((name) => name === "mariadbd" ? [name, "mariadb-install-db"] : name);
+  const missing = [...new Set(needed)].filter((name) => !findProgram(name));
   if (missing.length === 0) return undefined;
   const packages = new Set(
     missing.map((name) => PACKAGES[name]?.[Deno.build.os === "linux" ? 0 : 1] ?? name),

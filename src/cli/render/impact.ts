@@ -86,9 +86,12 @@ function titleOf({ id, name, direction }: Migration): string {
 function totalsOf(migration: Migration): string {
   const statements = migration.impact?.statements ?? [];
   const rows = statements.reduce((total, each) => total + each.rows, 0);
+  const prolonged = new Set(
+    statements.flatMap((each) => each.locks).filter((lock) => lock.prolonged).map((lock) => lock.table),
+  );
   const notable = new Set(notableOf(migration));
   const brief = statements.filter((each) => !notable.has(each)).flatMap((each) => each.locks).filter((lock) =>
-    lock.blocksWrites
+    lock.blocksWrites && !prolonged.has(lock.table)
   );
   const tables = Map.groupBy(brief, (lock) => `${lock.mode} lock (${blocked(lock)})`);
   return [

@@ -32,20 +32,51 @@ export async function readSchema(keeper: Keeper): Promise<Schema> {
       WHERE table_schema = ${database}
     UNION ALL SELECT table_name, grantee, CONCAT(privilege_type, ' (', column_name, ')') FROM information_schema.column_privileges
       WHERE table_schema = ${database} ORDER BY 1, 2, 3`);
-  const [session] = await keeper.query(raw("SELECT CURRENT_USER() AS user"));
-  const objects = definitions.flatMap((each) => {
+  const [session] = await keeper.query(sql`SELECT CURRENT_USER() AS user, default_collation_name AS collation
+    FROM information_schema.schemata WHERE schema_name = ${database}`);
+  const unseen = await unseenKinds(keeper, definitions);
+  const objects = definitions.filter(({ kind }) => !unseen.includes(kind)).flatMap((each) => {
     // A sequence in a default is always written with its database.
     const own = { ...each, sql: each.sql.replaceAll(`(${dialect.quoteIdentifier(database)}.`, "(") };
     return each.kind === "table" ? tableObjects(own) : [otherObject(own, session?.user)];
   });
   return {
+    unseen,
+    session: [`ALTER DATABASE COLLATE ${session?.collation}`],
     objects: [
+      schemaObject({ kind: "database", name: "defaults" }, { collation: session?.collation }),
       ...objects,
       ...grants.map(({ parent, who, what }) =>
         schemaObject({ kind: "grant", name: `${what} TO ${who}`, parent }, {})
       ),
     ],
   };
+}
+
+/** The catalog leaves out in silence what a user has no privilege on. */
+async function unseenKinds(keeper: Keeper, definitions: readonly Definition[]): Promise<string[]> {
+  const covers = (pattern: string) =>
+    new RegExp(
+      `^${
+        pattern.replace(/\\?./g, (each) => ({ "%": ".*", _: "." })[each] ?? RegExp.escape(each.slice(-1)))
+      }$`,
+    ).test(keeper.address.database);
+  const granted = (await keeper.query(raw("SHOW GRANTS"))).flatMap((row) => {
+    const [, privileges, pattern = "%"] =
+      /^GRANT (.*?) ON (?:\*|`(.*)`)\.\* TO /.exec(String(Object.values(row)[0])) ?? [];
+    return privileges && covers(pattern) ? privileges.split(", ") : [];
+  });
+  const needs = {
+    trigger: /TRIGGER/,
+    event: /EVENT/,
+    procedure: /EXECUTE|ROUTINE/,
+    function: /EXECUTE|ROUTINE/,
+  };
+  return Object.entries(needs).filter(([kind, needed]) => {
+    const listed = definitions.filter((each) => each.kind === kind);
+    if (listed.length > 0) return listed.some((each) => each.sql === "" || each.sql.endsWith(" null"));
+    return !granted.some((privilege) => privilege === "ALL PRIVILEGES" || needed.test(privilege));
+  }).map(([kind]) => kind);
 }
 
 function otherObject({ kind, name, parent, sql: text, definer }: Definition, user: unknown): SchemaObject {

@@ -1,5 +1,6 @@
 /** Statements whose effect does not stay in their own database. */
 import type { Statement } from "../../sql/statement.ts";
+import { nameOf } from "../../sql/tokens.ts";
 import { phrasesOf } from "../phrases.ts";
 import { dialect } from "./dialect.ts";
 
@@ -56,4 +57,20 @@ function qualifiesWith(words: readonly string[], name: string): boolean {
     const onTable = before === "ON" && words[index + 3] !== "=";
     return !isAlsoTable || onTable || BEFORE_OBJECT.test(before) || /^[.(]$/.test(words[index + 3] ?? "");
   });
+}
+
+/** The statement without the name of its own database, so that it works in a copy. Blanks keep its offsets. */
+export function unqualified(statement: Statement, database: string): Statement {
+  const tokens = statement.text.includes(database) ? [...dialect.tokens(statement.text)] : [];
+  const places = [...tokens.entries()].filter(([, token]) =>
+    token.kind !== "string" && nameOf(token) === database
+  );
+  if (tokens[0]?.value === "USE" && places.length > 0) return { ...statement, text: "DO 0" };
+  // Where the name also stands alone it may be a table's, and the statement stays as it is.
+  if (places.some(([index]) => tokens[index + 1]?.text !== ".")) return statement;
+  const text = places.reduce((sql, [index, { start }]) => {
+    const end = (tokens[index + 1]?.start ?? start) + 1;
+    return sql.slice(0, start) + " ".repeat(end - start) + sql.slice(end);
+  }, statement.text);
+  return places.length > 0 ? { ...statement, text } : statement;
 }

@@ -3,11 +3,11 @@ import type { Statement } from "../../sql/statement.ts";
 import { nameOf } from "../../sql/tokens.ts";
 import { Words } from "../../sql/words.ts";
 import { some } from "../../wording.ts";
-import { type Census, type Removal, type Shapes, withLosses } from "../losses.ts";
+import { type Census, isCopied, type Removal, type Shapes, withLosses } from "../losses.ts";
 import { type DataLoss, leftOut, type Measurement, type Rehearsal, type Rewrite } from "../rehearsal.ts";
 import { dialect } from "./dialect.ts";
 import { Keeper } from "./keeper.ts";
-import { reach } from "./reach.ts";
+import { reach, unqualified } from "./reach.ts";
 import { copyDatabase, SAMPLE_ROWS, type Shortfall } from "./schema_copy.ts";
 import { databaseMaker, databaseNames } from "./scratch.ts";
 import { ScriptSession } from "./script_session.ts";
@@ -51,15 +51,16 @@ function noteOf({ sampled, omitted }: Shortfall): string {
       ? [
         `It held only the first ${SAMPLE_ROWS} rows of ${
           some([...sampled])
-        }, so foreign keys were not checked, and the real run will take longer.`,
+        }, so foreign keys were not checked, what depends on the other rows was not seen, and the real run will take longer.`,
       ]
       : [],
     ...omitted.length > 0 ? [`It lacked ${some(omitted)}, which could not be copied.`] : [],
   ].join(" ");
 }
 
-async function run(statements: readonly Statement[], stage: Stage): Promise<Measurement[]> {
-  const { copy, session, sampled, databases } = stage;
+async function run(written: readonly Statement[], stage: Stage): Promise<Measurement[]> {
+  const { copy, session, sampled, databases, target } = stage;
+  const statements = written.map((each) => unqualified(each, target.address.database));
   await session.refresh();
   // Between the statements that commit there must be a transaction, for the script's savepoints.
   await session.send(`SET autocommit = 0${sampled.size > 0 ? ", foreign_key_checks = 0" : ""}`);
@@ -73,7 +74,7 @@ async function run(statements: readonly Statement[], stage: Stage): Promise<Meas
   await session.send("UNLOCK TABLES");
   await session.send("COMMIT");
   const after = await shapes(copy);
-  const removals = suspects.flatMap((suspect) => removalOf(suspect, { after, stage }));
+  const removals = suspects.flatMap((suspect) => removalOf(suspect, { after, stage, statements }));
   const measured = await withLosses(measurements, {
     removals,
     before,
@@ -136,7 +137,7 @@ async function suspectsOf(
 /** What is gone by name, or may be since the table was emptied or replaced. A rename is found again by its values. */
 function removalOf(
   { table, held, naming }: Suspect,
-  { after, stage }: { after: Shapes; stage: Stage },
+  { after, stage, statements }: { after: Shapes; stage: Stage; statements: readonly Statement[] },
 ): Removal[] {
   const replacing = naming.findLast(([, { text }]) =>
     /^(TRUNCATE|(DROP|RENAME|CREATE\s+OR\s+REPLACE)\s+TABLE)\b|\b(TRUNCATE|DROP)\s+PARTITION\b/i.test(text)
@@ -149,12 +150,21 @@ function removalOf(
   const [index = 0] = replacing ?? dropping(gone[0]?.[0] ?? "") ?? naming.at(-1) ?? [];
   // A column may have no value in the rows that were copied, and yet have some in the rest.
   const columns = new Map(gone.map(([name, facts]) => {
-    const unseen = !whole && facts.values === 0 && stage.sampled.has(table) &&
-      dropping(name);
+    const dropped = dropping(name) ?? naming.find(([, { text }]) => /^DROP\s+TABLE\b/i.test(text));
+    const unseen = facts.values === 0 && stage.sampled.has(table) && dropped &&
+      !isCopied(name, statements.slice(0, dropped[0]));
     return [name, unseen ? { values: 1, fingerprint: "" } : facts];
   }));
   return gone.length > 0
-    ? [{ index, table, whole, bytes: stage.sizes.get(table) ?? 0, rows: held.rows, columns }]
+    ? [{
+      index,
+      table,
+      whole,
+      inPlace: /^ALTER\b/i.test(replacing?.[1].text ?? ""),
+      bytes: stage.sizes.get(table) ?? 0,
+      rows: held.rows,
+      columns,
+    }]
     : [];
 }
 

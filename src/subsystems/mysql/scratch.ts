@@ -2,6 +2,7 @@
 import { QopError } from "../../errors.ts";
 import { raw, sql } from "../../sql/query.ts";
 import { DatabaseFailure } from "../failure.ts";
+import type { Schema } from "../schema.ts";
 import {
   type Connect,
   ELSEWHERE,
@@ -31,10 +32,11 @@ export async function openSite(keeper: Keeper, connect: Connect): Promise<Scratc
     `Grant this user all privileges on \`qop\\_scratch\\_%\`.*, ${ELSEWHERE}`,
   );
 
-  async function create(): Promise<Scratch> {
+  async function create(_outside: unknown, like?: Pick<Schema, "session">): Promise<Scratch> {
     await using cleanup = new AsyncDisposableStack();
     const { options } = cleanup.use(await createDatabase());
     const connection = cleanup.use(await connect(options));
+    for (const statement of like?.session ?? []) await connection.query(raw(statement));
     const owned = cleanup.move();
     return {
       connection,

@@ -1,8 +1,12 @@
 /** A plan run in one transaction that is rolled back, with the tables looked at after each statement. */
 import type { Statement } from "../../sql/statement.ts";
+import { matches, Words } from "../../sql/words.ts";
 import { DatabaseFailure } from "../failure.ts";
 import { type Removal, type Shapes, withLosses } from "../losses.ts";
 import { leftOut, type Measurement, type Rehearsal, type Rewrite, type TableLock } from "../rehearsal.ts";
+import { dialect } from "./dialect.ts";
+import { foldedName } from "./index_statements.ts";
+import { isFalse } from "./lexical_rules.ts";
 import type { Link } from "./link.ts";
 import { describeMode, saferThan, strongest, takenAgain } from "./lock_modes.ts";
 import { escapesRollback } from "./reach.ts";
@@ -83,7 +87,7 @@ class PostgresRehearsal implements Rehearsal {
   async #measure(statement: Statement, current: Current): Promise<Measurement> {
     const { wire } = this.#link;
     const reason = whyNot(statement);
-    if (reason !== undefined) return leftOut(statement, reason);
+    if (reason !== undefined) return { ...leftOut(statement, reason), ...await this.#vacuumed(statement) };
     // A savepoint around the script's own would take them with it, or go with them.
     if (/^(SAVEPOINT|RELEASE|ROLLBACK)\b/i.test(statement.text)) {
       const execution = await this.#execute(statement);
@@ -105,6 +109,26 @@ class PostgresRehearsal implements Rehearsal {
       await wire.send(["ROLLBACK TO qop_statement", "RELEASE qop_statement"]);
       return leftOut(statement, "it cannot share a transaction with what comes before it");
     }
+  }
+
+  /** `VACUUM FULL` cannot be rehearsed, but a gate must not let it through: it always rewrites, under the strongest lock. */
+  async #vacuumed({ text }: Statement): Promise<Pick<Measurement, "locks" | "rewrites">> {
+    const words = new Words(dialect.tokens(text));
+    if (!words.take("VACUUM")) return {};
+    const full = words.group()?.some(([name, value]) => matches(name, "FULL") && !isFalse(value)) ??
+      words.take("FULL");
+    while (words.takeAny("FREEZE", "VERBOSE", "ANALYZE", "ANALYSE"));
+    const named = words.list().map((item) => new Words(item).name().map(foldedName).at(-1));
+    const [locks, rewrites] = [[] as TableLock[], [] as Rewrite[]];
+    for (const [id, table] of full ? this.#tables : []) {
+      const bare = table.name.split(".").at(-1)?.replaceAll('"', "");
+      if (!this.#existing.has(id) || (named.length > 0 && !named.includes(bare))) continue;
+      const safer = "A plain VACUUM frees the space for reuse, and blocks nothing.";
+      const prolonged = await isOccupied(this.#link.wire, id);
+      locks.push({ table: table.name, ...describeMode("AccessExclusiveLock"), prolonged, safer });
+      rewrites.push({ table: table.name, bytes: await bytesOf(this.#link.wire, id), safer });
+    }
+    return { locks, rewrites };
   }
 
   async #execute(statement: Statement): Promise<Execution> {
@@ -144,15 +168,15 @@ class PostgresRehearsal implements Rehearsal {
       if (mode) taken.set(id, mode);
       const strongestSoFar = strongest([current.held.get(id), mode]);
       if (strongestSoFar) current.held.set(id, strongestSoFar);
-      if (is && strongestSoFar && (refiled || scanned) && await hasRows(wire, id, is)) worked.add(id);
+      if (is && (refiled || scanned) && await hasRows(wire, id, is)) worked.add(id);
     }
-    const locks = [...new Set([...taken.keys(), ...worked])].flatMap((id): TableLock[] => {
-      const mode = worked.has(id) ? current.held.get(id) : taken.get(id);
-      if (mode === undefined) return [];
+    // While rows are worked through, the locks of the migration's earlier statements are held too.
+    const locks = [...worked.size > 0 ? current.held : taken].flatMap(([id, mode]): TableLock[] => {
       const lock = describeMode(mode);
+      if (!taken.has(id) && !lock.blocksWrites) return [];
       const prolonged = lock.blocksWrites && worked.size > 0;
       return [{
-        table: this.#tables.get(id)?.name ?? id,
+        table: (this.#tables.get(id) ?? this.#existing.get(id))?.name ?? id,
         ...lock,
         prolonged,
         safer: prolonged ? saferThan(statement) : null,

@@ -3,6 +3,7 @@ import { QopError } from "../../errors.ts";
 import { raw } from "../../sql/query.ts";
 import type { Statement } from "../../sql/statement.ts";
 import { DatabaseFailure } from "../failure.ts";
+import type { Schema } from "../schema.ts";
 import {
   type Connect,
   ELSEWHERE,
@@ -43,7 +44,7 @@ export async function openSite({ options, major }: Link, connect: Connect): Prom
   };
   const [model = {}] = await errand(MODEL);
 
-  async function create(outside: readonly Statement[]): Promise<Scratch> {
+  async function create(outside: readonly Statement[], like?: Pick<Schema, "session">): Promise<Scratch> {
     const name = scratchName();
     await using cleanup = new AsyncDisposableStack();
     const tidy = (command: string) =>
@@ -69,6 +70,7 @@ export async function openSite({ options, major }: Link, connect: Connect): Prom
 
     const session = [
       `SELECT pg_catalog.set_config('search_path', ${literal(String(model.path))}, false)`,
+      ...like?.session ?? [],
       "SET synchronous_commit = off",
       ...options.session,
     ];
@@ -95,6 +97,6 @@ function refusal(error: unknown): never {
   if (!(error instanceof DatabaseFailure)) throw error;
   throw new QopError("database", "cannot create a scratch database", {
     server: error.server,
-    hint: `Connect as a user with CREATEDB, ${ELSEWHERE}`,
+    hint: `Connect as a user who may write and has CREATEDB, ${ELSEWHERE}`,
   });
 }

@@ -1,5 +1,5 @@
 /** What a rehearsal can see of the tables from inside its transaction. */
-import { raw } from "../../sql/query.ts";
+import { raw, sql } from "../../sql/query.ts";
 import { type Census, censusColumns, censusOf } from "../losses.ts";
 import type { Row } from "../subsystem.ts";
 import { FIRST_USER_OID } from "./catalog/section.ts";
@@ -75,10 +75,11 @@ export async function isOccupied(wire: Wire, id: string): Promise<boolean> {
   return (await wire.rows(`SELECT pg_catalog.pg_relation_size(${id}) > 0 AS occupied`))[0]?.occupied === true;
 }
 
-/** Whether a table has a row. One that may not be read is judged by its file. */
+/** Whether a table has a row. One that may not be read in full is judged by its file. */
 export async function hasRows(wire: Wire, id: string, { qualified }: TableState): Promise<boolean> {
   if (!await isOccupied(wire, id)) return false;
-  const [may] = await wire.rows(`SELECT pg_catalog.has_table_privilege(${id}, 'SELECT') AS read`);
+  const [may] = await wire.rows(`SELECT pg_catalog.has_table_privilege(${id}, 'SELECT')
+ AND NOT pg_catalog.row_security_active(${id}::oid) AS read`);
   return !may?.read || (await wire.rows(`SELECT FROM ONLY ${qualified} LIMIT 1`)).length > 0;
 }
 
@@ -98,8 +99,18 @@ export async function census(
     columns.map(dialect.quoteIdentifier),
     (column) => `pg_catalog.hashtext(${column}::text COLLATE "C")`,
   );
-  const [rows] = await wire.send([`SELECT ${list} FROM ONLY ${table.qualified}`], { signal });
-  return censusOf(columns, rows?.[0]);
+  const [policies] = await wire.rows(sql`SELECT pg_catalog.row_security_active(${table.qualified}) AS hide`);
+  // Policies hide rows even from the owner, and a drop takes the hidden ones too.
+  const unforced = policies?.hide ? [`ALTER TABLE ${table.qualified} NO FORCE ROW LEVEL SECURITY`] : [];
+  const count = `SELECT ${list} FROM ONLY ${table.qualified}`;
+  const results = await wire.send([
+    "SAVEPOINT qop_census",
+    ...unforced,
+    count,
+    "ROLLBACK TO qop_census",
+    "RELEASE qop_census",
+  ], { signal });
+  return censusOf(columns, results.at(-3)?.[0]);
 }
 
 function statesOf(rows: readonly Row[]): Map<string, TableState> {

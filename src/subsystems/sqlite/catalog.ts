@@ -13,7 +13,7 @@ export const TABLES = `(SELECT name, wr, strict FROM pragma_table_list
 
 const QUERIES = {
   tables:
-    `SELECT t.*, s.sql FROM ${TABLES} t JOIN main.sqlite_schema s USING (name) WHERE s.type = 'table' ORDER BY name`,
+    `SELECT t.*, s.sql, EXISTS (SELECT 1 FROM pragma_index_list(t.name, 'main') WHERE origin = 'pk') AS indexed FROM ${TABLES} t JOIN main.sqlite_schema s USING (name) WHERE s.type = 'table' ORDER BY name`,
   columns: `SELECT t.name AS owner, c.* FROM ${TABLES} t, pragma_table_xinfo(t.name, 'main') c ORDER BY cid`,
   keys: `SELECT t.name AS owner, k.*,
       coalesce(k."to", (SELECT name FROM pragma_table_info(k."table", 'main') WHERE pk = k.seq + 1)) AS target
@@ -48,7 +48,7 @@ export async function readSchema(database: Database): Promise<Schema> {
 }
 
 function tableObjects(
-  { name: parent, wr, strict, sql }: Row,
+  { name: parent, wr, strict, sql, indexed }: Row,
   { columns, keys, uniques }: { columns: Row[]; keys: Row[][]; uniques: Row[][] },
 ): SchemaObject[] {
   const definition = tableDefinition(String(sql));
@@ -71,7 +71,7 @@ function tableObjects(
         ...definition.columns.get(String(name).toLowerCase()),
       })
     ),
-    ...primary.length > 0 ? [part("primary key", `(${names(primary)})`)] : [],
+    ...primary.length > 0 ? [part("primary key", `(${names(primary)})`, { ROWID: indexed === 0 })] : [],
     ...uniques.map((key) =>
       part("unique constraint", `(${names(key)})`, {
         collation: key.some((row) => row.coll !== "BINARY") && names(key, "coll").toUpperCase(),

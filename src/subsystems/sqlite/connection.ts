@@ -123,6 +123,10 @@ export class SqliteConnection implements Connection {
   }
 
   async schema(): Promise<Schema> {
+    const { path, options: { notify } } = this.#database;
+    if (path !== MEMORY && !stat(path)) {
+      notify({ type: "warning", message: `there is no database at ${path}` });
+    }
     return await (await import("./catalog.ts")).readSchema(this.#database);
   }
 

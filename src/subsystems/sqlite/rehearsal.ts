@@ -1,4 +1,5 @@
 /** A plan run in one transaction that is rolled back, with the tables looked at around each statement. */
+import { stat } from "../../files.ts";
 import { raw } from "../../sql/query.ts";
 import type { Statement } from "../../sql/statement.ts";
 import { nameOf } from "../../sql/tokens.ts";
@@ -104,7 +105,7 @@ class Watch {
     const changes = async () =>
       Number((await this.#thread.run([raw("SELECT total_changes() AS total")]))[0]?.total);
     const [before, began] = [await changes(), performance.now()];
-    await this.#trial.execute(statement);
+    await this.#trial.execute(creatingNoFile(statement));
     return { statement, durationMs: performance.now() - began, rows: await changes() - before };
   }
 
@@ -133,4 +134,14 @@ interface Removed {
   readonly origin: string;
   readonly columns: ReadonlyMap<string, string>;
   readonly whole: boolean;
+}
+
+/** Attaching a file that is missing creates it, and no rollback would remove it. */
+function creatingNoFile(statement: Statement): Statement {
+  const words = new Words(dialect.tokens(statement.text));
+  const file = words.take("ATTACH") && (words.take("DATABASE"), words.next());
+  if (
+    !file || file.kind !== "string" || !words.at("AS") || file.value.startsWith("file:") || stat(file.value)
+  ) return statement;
+  return { ...statement, text: statement.text.replace(file.text, "':memory:'") };
 }

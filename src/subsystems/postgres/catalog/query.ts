@@ -21,6 +21,7 @@ export function catalogQuery(major: number, deployer: string): string {
     object (class, id, part, kind, name, parent, owner, acl, usual, properties) AS (
       ${sections.map(select).join(" UNION ALL ")})
     SELECT pg_get_userbyid((SELECT id FROM deployer))::text AS owner,
+      replace(current_setting('qop.search_path'), '"$user"', quote_ident(pg_get_userbyid((SELECT id FROM deployer)))) AS path,
       json_agg(json_build_array(kind, name, parent, properties, ${EXTRAS}) ORDER BY part, kind, parent COLLATE "C", name COLLATE "C")::text AS objects
     FROM object LEFT JOIN (SELECT * FROM pg_description WHERE objoid >= ${FIRST_USER_OID} OR objoid = 2200) d
       ON (d.classoid, d.objoid, d.objsubid) = (class, id, part) AND description <> 'standard public schema'`;

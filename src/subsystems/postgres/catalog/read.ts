@@ -34,13 +34,16 @@ export function schemaCommands({ options: { schema = "public", historyTable }, m
   const deployer = `COALESCE((SELECT c.relowner FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE n.nspname = ${literal(schema)} AND c.relname = ${literal(historyTable)}::name),
     (SELECT oid FROM pg_roles WHERE rolname = current_user))`;
-  return [raw(SETTINGS), raw(catalogQuery(major, deployer))];
+  const keepPath =
+    "SELECT pg_catalog.set_config('qop.search_path', pg_catalog.current_setting('search_path'), true)";
+  return [raw(keepPath), raw(SETTINGS), raw(catalogQuery(major, deployer))];
 }
 
 /** The schema in the query's one row. */
 export function schemaOf(row: Readonly<Record<string, unknown>> = {}): Schema {
   return {
     owner: String(row.owner),
+    session: [`SELECT pg_catalog.set_config('search_path', ${literal(String(row.path))}, false)`],
     objects: (JSON.parse(String(row.objects ?? "[]")) as Line[]).map(objectOf),
   };
 }
