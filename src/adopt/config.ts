@@ -59,7 +59,9 @@ function connectionOf(session: Session): { connection?: Sourced; note?: string }
   return hidePasswords(bare) === bare && isSameDatabase(session, bare)
     ? {
       connection: { static: bare },
-      note: "the config holds no password: set QOP_PASSWORD for later commands",
+      note: /^[^@]*\/[^:@]*:@/.test(url)
+        ? undefined
+        : "the config holds no password: set QOP_PASSWORD for later commands",
     }
     : {
       connection: { from_env: USUAL_VARIABLE },

@@ -122,7 +122,7 @@ async function recover(context: BackupContext, safetyBackup: BackupFile | null):
   context.notify({ type: "warning", message: `the restore did not finish; putting ${path} back` });
   try {
     // Half a database is worse than a late exit, so this is not interrupted.
-    await context.backups.load({ target: context.target, signal: new AbortController().signal }, path);
+    await context.backups.load({ ...context, signal: new AbortController().signal }, path);
     return `The database was put back as it was, from ${path}. ${retry}`;
   } catch (error) {
     const reason = (error instanceof QopError && error.details.at(-1)) || messageOf(error);

@@ -20,9 +20,8 @@ export function subsystemOfUrl(available: readonly Subsystem[], url: string, sou
   const found = available.find((each) => each.recognises(url));
   if (found) return found;
   throw new QopError("config", `${source} is not a connection that this build of qop knows`, {
-    hint: `It takes ${
-      available.map((each) => each.exampleUrl).join(", ")
-    }. The full build has every database.`,
+    details: available.map((each) => `${each.title}: ${each.exampleUrl}`),
+    hint: "Write it as one of these. If your database is not among them, get the full build.",
   });
 }
 

@@ -73,7 +73,11 @@ export function concealer(script: string, placeholders: readonly Placeholder[]):
     // A short value would also match inside ordinary words.
     return value.length < 6 ? `(?<!\\w)${RegExp.escape(value)}(?!\\w)` : RegExp.escape(value);
   });
-  const pattern = new RegExp(values.join("|"), "gi");
+  // A server cuts a long value short, and its start is secret enough.
+  const starts = [...written.keys()].filter((value) => value.length > 24).map((value) =>
+    `${RegExp.escape(value.slice(0, 16))}[^\\s,)'"]*`
+  );
+  const pattern = new RegExp([...values, ...starts].join("|"), "gi");
   return (message) => message.replace(pattern, (value) => written.get(value.toLowerCase()) ?? "***");
 }
 

@@ -2,7 +2,7 @@
 import { type Location, messageOf, QopError, type ServerMessage } from "../errors.ts";
 import type { Outcome } from "../events.ts";
 import { DatabaseFailure } from "../subsystems/failure.ts";
-import { count, summary } from "../wording.ts";
+import { count, some, summary } from "../wording.ts";
 import { writtenText } from "./expand.ts";
 import type { Program } from "./program.ts";
 import type { Step } from "./steps.ts";
@@ -14,6 +14,8 @@ export interface Circumstances {
   /** Present when the step ran outside a transaction. */
   readonly stepwise?: { readonly finished: number; readonly leftTraces: boolean };
   readonly completed: readonly Outcome[];
+  /** The ids of earlier steps that shared its transaction, and so its fate. */
+  readonly sharing?: readonly string[];
   readonly signal: AbortSignal;
 }
 
@@ -22,7 +24,7 @@ const LISTED_STATEMENTS = 10;
 /** The error for a run that stopped. */
 export function explainFailure(
   error: unknown,
-  { step, stepwise, completed, signal }: Circumstances,
+  { step, stepwise, completed, signal, sharing = [] }: Circumstances,
 ): QopError {
   if (error instanceof Deno.errors.NotCapable) throw error;
   const failure = error instanceof DatabaseFailure ? error : undefined;
@@ -41,9 +43,15 @@ export function explainFailure(
     : { server: { message: program.conceal(messageOf(error)) } };
   const facts = { ...evidence, ...signal.aborted ? { server: undefined } : {}, migration: id, completed };
   const again = `run \`qop ${direction}\` again`;
-  const { statement, inScript, blocked } = signal.aborted ? {} : failure?.facts ?? {};
+  const { statement, inScript, inRecord, blocked } = signal.aborted ? {} : failure?.facts ?? {};
   const next = `${
-    blocked ? "Once the lock is free," : statement || inScript ? "Fix the file and" : "To continue,"
+    blocked
+      ? "Once the lock is free,"
+      : statement || inScript
+      ? "Fix the file and"
+      : inRecord
+      ? "See that qop's tables can still be written after the file has run, and"
+      : "To continue,"
   } ${again}.`;
   const outcome = failure?.facts.outcome ?? "undone";
 
@@ -83,19 +91,24 @@ export function explainFailure(
     });
   }
   const ending = stepwise ? "before any statement took effect" : "and was rolled back";
-  return new QopError(code, `${stopped} ${ending}`, { ...facts, hint: `${before} ${next}` });
+  const shared = sharing.length > 0
+    ? ` ${count(sharing.length, "migration")} that shared its transaction went with it: ${some(sharing)}.`
+    : "";
+  return new QopError(code, `${stopped} ${ending}`, { ...facts, hint: `${before}${shared} ${next}` });
 }
 
 /** The place of a failure in the script, and what the server said, without any variable's value. */
 export function evidenceOf(
-  { facts: { statement, offset, inScript }, server }: DatabaseFailure,
+  { facts: { statement, offset, inScript, inRecord }, server }: DatabaseFailure,
   program: Program,
 ): { location?: Location; details?: string[]; server: ServerMessage } {
   const clean = (text: string | undefined) => text && program.conceal(text);
   const { message, code, detail, hint, context } = server;
   return {
     location: statement && program.locate(statement, offset),
-    details: inScript ? [`in ${program.script.file}`] : undefined,
+    details: inScript || inRecord
+      ? [`${inScript ? "in" : "while qop was recording"} ${program.script.file}`]
+      : undefined,
     server: {
       message: program.conceal(message),
       code,

@@ -36,25 +36,40 @@ export async function editsOf(entries: readonly Entry[], session: Session): Prom
   return lines.flat();
 }
 
-/** Refuses to run a team's history again on a database that another tool has already migrated. */
+/** Refuses to run again what another tool has applied, unless qop's own log has since dealt with it. */
 export async function refuseForeignHistory(entries: readonly Entry[], session: Session): Promise<void> {
-  if (entries.some((entry) => entry.applied ?? entry.progress) || await session.store.wasUsed()) return;
+  const found = await unadopted(entries, session);
+  if (found === undefined) return;
+  throw new QopError("foreign-history", found, {
+    hint:
+      "Nothing was applied. Run `qop adopt` to take over its history, or these migrations would run twice.",
+  });
+}
+
+/** Says which other tool has applied migrations that qop takes for pending, if one has. */
+export async function unadopted(entries: readonly Entry[], session: Session): Promise<string | undefined> {
+  const pending = new Set(
+    entries.filter((entry) => !entry.applied && !entry.progress).map((entry) => entry.id),
+  );
+  if (pending.size === 0) return undefined;
   const { findForeignHistory, otherSchemas } = await import("../adopt/foreign.ts");
-  const catalog = session.workspace.catalog();
   const foreign = await findForeignHistory(session.connection, {
-    catalog,
+    catalog: session.workspace.catalog(),
     dialect: session.driver.dialect,
     schemas: otherSchemas(session.workspace.settings),
   });
-  if (!foreign) return;
-  throw new QopError(
-    "foreign-history",
-    `${foreign.tool} has already migrated this database, as its table ${foreign.table} shows`,
-    {
-      hint:
-        "Nothing was applied. Run `qop adopt` to take over its history, or these migrations would run twice.",
-    },
-  );
+  if (!foreign) return undefined;
+  if (pending.size < entries.length || await session.store.wasUsed()) {
+    // What failed there has been settled by hand here, and a repeatable script is meant to run again.
+    const claimed = [...foreign.recorded].filter(([{ id, kind }, claim]) =>
+      pending.has(id) && !claim.failed && kind !== "repeatable"
+    );
+    const logged = new Set(
+      (claimed.length > 0 ? await session.store.log() : []).map((each) => each.migration),
+    );
+    if (claimed.every(([{ id }]) => logged.has(id))) return undefined;
+  }
+  return `${foreign.tool} has already migrated this database, as its table ${foreign.table} shows`;
 }
 
 /** Warns of a database that is ahead of the files. An older release of an application must still start. */

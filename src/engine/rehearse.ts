@@ -2,7 +2,9 @@
 import { type Impact, impactOf } from "../checks/impact.ts";
 import { QopError } from "../errors.ts";
 import type { Outcome } from "../events.ts";
+import type { Statement } from "../sql/statement.ts";
 import { DatabaseFailure } from "../subsystems/failure.ts";
+import { summary } from "../wording.ts";
 import { writtenText } from "./expand.ts";
 import { evidenceOf } from "./explain_failure.ts";
 import { isAtomic, type RunContext } from "./run.ts";
@@ -19,16 +21,20 @@ export async function rehearse(steps: readonly Step[], context: RunContext): Pro
   const { connection, signal, notify, verbose } = context;
   await using rehearsal = await connection.rehearse();
   const migrations: (Outcome & { impact: Impact })[] = [];
-  let incomplete = false;
+  const omitted: string[] = [];
   for (const [index, step] of steps.entries()) {
     const { id, name, direction, program, resumeAfter = 0 } = step;
     const statements = program.statements.filter((each, at) => at >= resumeAfter || each.role === "session");
+    const omission = (statement: Statement) =>
+      `left out: ${program.script.file}:${program.locate(statement).line}: ${
+        summary(writtenText(statement), 70)
+      }`;
     notify({ type: "started", id, direction, left: steps.length - index - 1, rehearsal: true });
 
     try {
       signal.throwIfAborted();
       const measurements = await rehearsal.run(statements, { atomic: isAtomic(step) });
-      incomplete ||= measurements.some((each) => each.leftOut !== undefined);
+      omitted.push(...measurements.filter((each) => each.leftOut).map((each) => omission(each.statement)));
       const ran = measurements.filter((each) => each.leftOut === undefined);
       if (verbose) ran.forEach((each) => notify({ type: "statement", sql: writtenText(each.statement) }));
       const durationMs = Math.round(ran.reduce((total, each) => total + each.durationMs, 0));
@@ -45,12 +51,17 @@ export async function rehearse(steps: readonly Step[], context: RunContext): Pro
         throw new QopError("aborted", "the rehearsal was stopped", { hint: "Nothing was changed." });
       }
       if (!(error instanceof DatabaseFailure)) throw error;
-      const mayLeaveOut = !rehearsal.note && statements.some((each) => each.role === "standalone");
-      const caveat = incomplete || mayLeaveOut
-        ? " It may depend on a statement that the rehearsal had to leave out."
+      const before = rehearsal.note
+        ? []
+        : statements.slice(0, statements.findIndex((each) => each === error.facts.statement));
+      omitted.push(...before.filter((each) => each.role === "standalone").map(omission));
+      const caveat = omitted.length > 0
+        ? " It may depend on a statement that was left out, and work in a real run."
         : "";
+      const evidence = evidenceOf(error, program);
       throw new QopError("migration-failed", `migration ${id} failed in the rehearsal`, {
-        ...evidenceOf(error, program),
+        ...evidence,
+        details: [...evidence.details ?? [], ...omitted.slice(-10)],
         migration: id,
         hint: `Nothing was changed.${caveat}`,
       });

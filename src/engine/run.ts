@@ -153,7 +153,9 @@ class Run {
   async #fail(error: unknown): Promise<unknown> {
     const { signal, records } = this.#context;
     const current = this.#current;
-    const failure = explainFailure(error, { ...current, completed: this.#completed, signal });
+    const sharing = this.#steps.slice(this.#completed.length, current ? this.#steps.indexOf(current.step) : 0)
+      .map((each) => each.id);
+    const failure = explainFailure(error, { ...current, completed: this.#completed, signal, sharing });
     // Stopped between two steps: the second never began, whatever its row says.
     if (!current && records) await this.#recordIfPossible(this.#takeOpened()?.afterFailure(undefined) ?? []);
     if (!current || !records) return failure;

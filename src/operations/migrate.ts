@@ -11,6 +11,7 @@ import type { Workspace } from "../engine/workspace.ts";
 import { QopError } from "../errors.ts";
 import type { Direction, Outcome } from "../events.ts";
 import type { Migration } from "../migrations/migration.ts";
+import { suggest } from "../suggest.ts";
 import { some } from "../wording.ts";
 import { declined, planChanged } from "./confirmation.ts";
 
@@ -86,7 +87,6 @@ export interface RunReport {
 
 /** Applies what is pending. */
 export async function up(workspace: Workspace, options: UpOptions): Promise<RunReport> {
-  checkLimits(options);
   using _reading = readAhead(workspace);
   return await migrate(workspace, options, async (entries, session) => {
     await refuseEdited(entries, session);
@@ -101,7 +101,6 @@ export async function up(workspace: Workspace, options: UpOptions): Promise<RunR
 
 /** Reverts the newest migrations. */
 export async function down(workspace: Workspace, options: DownOptions): Promise<RunReport> {
-  checkLimits(options);
   return await migrate(workspace, options, (entries) => planDown(entries, options));
 }
 
@@ -115,6 +114,7 @@ type AnyOptions = UpOptions & DownOptions;
 
 /** Nobody holds the lock while a person reads the plan, so it is made again once the lock is taken. */
 async function migrate(workspace: Workspace, options: AnyOptions, planner: Planner): Promise<RunReport> {
+  checkOptions(options);
   await using session = await Session.open(workspace);
   const entries = await session.settledEntries();
   warnOfMissing(entries, session);
@@ -178,7 +178,18 @@ function planned(step: Step): PlannedMigration {
   };
 }
 
-function checkLimits({ count, to, only, all }: AnyOptions): void {
+const OPTIONS: readonly string[] = [
+  ...["dry", "confirm", "interrupted", "verbose", "count", "to", "only", "all", "lock", "backup"],
+  ...["allowOutOfOrder", "remote", "unlock", "signal", "onEvent"],
+];
+
+/** A caller in plain JavaScript who writes `dryRun` must not get a real run. */
+function checkOptions(options: AnyOptions): void {
+  const unknown = Object.keys(options).find((key) => !OPTIONS.includes(key));
+  if (unknown !== undefined) {
+    throw new QopError("usage", `there is no option "${unknown}"`, { hint: suggest(unknown, OPTIONS) });
+  }
+  const { count, to, only, all } = options;
   if (count !== undefined && !(Number.isSafeInteger(count) && count >= 0)) {
     throw new QopError("usage", `the count must be a whole number, not ${count}`);
   }

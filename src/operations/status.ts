@@ -2,6 +2,7 @@
 import { commentOf, type Entry, isLocked, nameOf, type State, stateOf } from "../engine/entries.ts";
 import { digestOf } from "../engine/digest.ts";
 import { writtenText } from "../engine/expand.ts";
+import { unadopted } from "../engine/guards.ts";
 import { pendingMigrations } from "../engine/plan.ts";
 import { Session } from "../engine/session.ts";
 import type { Workspace } from "../engine/workspace.ts";
@@ -51,7 +52,12 @@ export interface PendingScript {
 /** Every migration, in order, then the repeatable scripts. */
 export async function status(workspace: Workspace): Promise<MigrationStatus[]> {
   await using session = await Session.open(workspace);
-  return (await session.entries()).map((entry) => ({
+  const entries = await session.entries();
+  const foreign = entries.some((entry) => entry.applied) ? undefined : await unadopted(entries, session);
+  if (foreign) {
+    workspace.notify({ type: "warning", message: `${foreign}. \`qop adopt\` takes over its history` });
+  }
+  return entries.map((entry) => ({
     id: entry.id,
     name: nameOf(entry),
     comment: commentOf(entry),

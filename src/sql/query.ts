@@ -14,6 +14,11 @@ export class Query {
     this.values = values;
   }
 
+  /** Whether it changes rows. */
+  get writes(): boolean {
+    return /^(INSERT|UPDATE|DELETE)/.test(this.parts[0] ?? "");
+  }
+
   /** The SQL, with whatever `placeholder` gives in place of each value. */
   render(placeholder: (value: Value) => string): string {
     return this.values.reduce<string>(

@@ -1,10 +1,12 @@
 /** What a subsystem does for backups. Names, checksums and the order of steps are in `src/backups/`. */
+import type { Listener } from "../events.ts";
 import type { Target } from "./subsystem.ts";
 
 /** The database to work on. */
 export interface BackupJob {
   readonly target: Target;
   readonly signal: AbortSignal;
+  readonly notify: Listener;
 }
 
 /** Copies one kind of database to a file and back. Failures are `QopError`s. */

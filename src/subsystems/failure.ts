@@ -7,6 +7,8 @@ export interface FailureFacts {
   readonly statement?: Statement;
   /** The script as a whole is at fault, though no one statement is. */
   readonly inScript?: boolean;
+  /** One of qop's own queries was refused. */
+  readonly inRecord?: boolean;
   /** Where in the statement's text, in UTF-16 units. */
   readonly offset?: number;
   /**

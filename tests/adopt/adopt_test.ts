@@ -186,3 +186,24 @@ eachDatabase("a history that alters its old tool's table applies to an empty dat
   await (await sandbox.open()).up();
   assert.deepEqual(await db.query("SELECT version, dirty, extra FROM schema_migrations"), []);
 });
+
+eachDatabase(
+  "marking another migration does not open the way for the old history to run again",
+  async (db) => {
+    using setup = await halfMigrated(db, OLD_TOOLS.dbmate);
+    const { project } = setup;
+    const last = SAMPLES.dbmate.ids[2];
+    for (const state of ["applied", "pending"] as const) {
+      await project.mark(last, state);
+      await failure(project.up({ allowOutOfOrder: true }), "foreign-history");
+    }
+    const onEvent = (event) => warnings.push(event.message);
+    const warnings: string[] = [];
+    await project.status({ onEvent });
+    assert.match(warnings.join(), /qop adopt/);
+    await project.adopt();
+    await project.down();
+    assert.deepEqual((await project.up()).migrations.map((each) => each.id), SAMPLES.dbmate.ids.slice(1));
+  },
+  SQLITE,
+);

@@ -73,3 +73,20 @@ testWith(
     await assert.rejects(createBackup(misled), (error) => /TLS|SSL/.test(error.details));
   },
 );
+
+eachContext(
+  "a system-versioned table keeps its past, and rounded floats are warned of",
+  async (db, context) => {
+    // Only MariaDB has such tables, and only it reads these comments.
+    await db.exec(
+      "CREATE TABLE past (x float) /*M! WITH SYSTEM VERSIONING */; INSERT INTO past VALUES (1); UPDATE past SET x = 2",
+    );
+    const rows = () => db.query("SELECT x FROM past /*M! FOR SYSTEM_TIME ALL */ ORDER BY x");
+    const [before, warnings] = [await rows(), []];
+    await createBackup({ ...context, notify: (event) => warnings.push(event.message) });
+    await restoreBackup(context);
+    assert.deepEqual(await rows(), before);
+    assert.match(warnings.join(), /six digits .* past\.x/);
+  },
+  mysql,
+);

@@ -154,6 +154,14 @@ eachDatabase(
       true,
     ]);
     assert.deepEqual(await column(db, "SELECT nextval('s')::int"), [1]);
+    const dependent = stage.rehearse(
+      "CREATE INDEX CONCURRENTLY i ON users (age)",
+      "ALTER INDEX i RENAME TO j",
+    );
+    assert.match(
+      (await failure(dependent, "migration-failed")).details.join(),
+      /^left out: .*id=2.up\.sql:1: CREATE INDEX/,
+    );
   },
   { only: ["postgres"] },
 );

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { createDatabase } from "../support/databases.ts";
 import { testWith } from "../support/programs.ts";
-import { appliedIds, Sandbox, table } from "../support/project.ts";
+import { appliedIds, Sandbox, table, until } from "../support/project.ts";
 import { freePort, startPostgres } from "../support/servers.ts";
 import { Terminal } from "../support/terminal.ts";
 
@@ -147,4 +147,15 @@ testWith(["tmux"], "--no-interactive prints help in place of the menu, and asks 
   await using up = await Terminal.start(box, "up --no-interactive");
   assert.match(await endsWith(bare, 0), /^Usage: qop/);
   assert.match(await endsWith(up, 4), /Pass --yes/);
+});
+
+testWith(["tmux"], "a hang-up stops a run as a signal does, and cleans up after it", async () => {
+  const endless = "WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c) SELECT count(*) FROM c;";
+  using box = new Sandbox(SQLITE, { 1: endless });
+  box.write("tmp/.keep", "");
+  await using terminal = await Terminal.start(box, "verify", { env: { TMPDIR: box.path("tmp") } });
+  await until(() => box.names("tmp").length > 1);
+  terminal.kill("SIGHUP");
+  await endsWith(terminal, 129);
+  assert.deepEqual(box.names("tmp"), [".keep"]);
 });

@@ -47,3 +47,14 @@ eachDatabase("a value cannot add a statement, and an unset variable is named", a
   assert.match((await failure((await box.open()).up(), "config")).message, /SECRET is not set/);
   assert.deepEqual(await db.tables(), []);
 }, { only: ["sqlite"] });
+
+eachDatabase("the start of a long value, which is all that the server quotes, is hidden too", async (db) => {
+  using box = new Sandbox(db, {
+    1: "CREATE TABLE a (x text CHECK (x = '')); INSERT INTO a VALUES ('${token}');",
+  });
+  const project = await box.open({ variables: { token: "s3cret".repeat(15) } });
+  assert.equal(
+    (await failure(project.up(), "migration-failed")).server?.detail,
+    "Failing row contains (***).",
+  );
+}, { only: ["postgres"] });

@@ -278,3 +278,9 @@ eachDatabase(
   },
   { programs: { postgres: ["pg_dump"], mysql: ["mariadb-dump"] } },
 );
+
+eachDatabase("an option that is misspelt is refused, and nothing runs", async (db) => {
+  using box = new Sandbox(db, { 1: table("a") });
+  await failure((await box.open()).up({ dryRun: true }), "usage");
+  assert.deepEqual(await db.tables(), []);
+}, { only: ["sqlite"] });

@@ -266,6 +266,7 @@ eachDatabase(
       event.type === "started" && event.id === "40" && setTimeout(() => stopping.abort());
     const error = await failure((await box.open()).up({ signal: stopping.signal, onEvent }), "aborted");
     assert.equal(error.migration, "40");
+    assert.equal(/shared its transaction/.test(error.hint ?? ""), error.completed.length < 39);
     assert.equal(await assertConsistent(box, db), error.completed.length);
   },
 );

@@ -53,3 +53,10 @@ eachDatabase("a deferred constraint fails its own migration", async (db) => {
   assert.equal((await failure(project.up(), "migration-failed")).migration, "3");
   assert.deepEqual([await column(db, "SELECT a FROM b"), await appliedIds(db)], [[1], ["1", "2"]]);
 }, { only: ["postgres", "sqlite"] });
+
+eachDatabase("a file that takes qop's tables away is rolled back, and named", async (db) => {
+  using box = new Sandbox(db, { 1: table("a"), 2: "DROP TABLE __qop_log;" });
+  const { details, hint } = await failure((await box.open()).up(), "migration-failed");
+  assert.match(`${details} ${hint}`, /^while qop was recording .*up\.sql .* See that qop's tables/);
+  assert.deepEqual(await column(db, "SELECT migration_id FROM __qop_log"), ["1"]);
+}, { only: ["postgres", "sqlite"] });

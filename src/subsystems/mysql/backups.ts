@@ -21,6 +21,16 @@ const UNPORTABLE = `(
   SELECT COUNT(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_type NOT IN ('BASE TABLE', 'VIEW')
 )`;
 
+/** Their past rows are dumped only on request. A dump program that is too old for that fails, as it should. */
+const VERSIONED = `(
+  SELECT COUNT(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_type = 'SYSTEM VERSIONED'
+)`;
+
+const FLOATS = `(
+  SELECT COALESCE(MIN(CONCAT(table_name, '.', column_name)), '') FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND data_type = 'float' AND numeric_scale IS NULL
+)`;
+
 const OTHER_DEFINERS = `
   SELECT 'definer', definer FROM (
     SELECT definer FROM information_schema.views WHERE table_schema = DATABASE()
@@ -43,9 +53,16 @@ export const backups: Backups = {
   },
 
   async dump(job, file) {
-    const { dumper, defaults } = await survey(job);
+    const { dumper, defaults, versioned, floats } = await survey(job);
+    if (floats) {
+      job.notify({
+        type: "warning",
+        message: `${dumper.name} keeps only six digits of each FLOAT value, as in ${floats}`,
+      });
+    }
     const args = [
       ...["--single-transaction", "--routines", "--events", "--triggers", "--hex-blob", "--no-tablespaces"],
+      ...versioned ? ["--dump-history"] : [],
       ...dumper.mariadb ? [] : ["--set-gtid-purged=OFF", "--column-statistics=0"],
     ];
     // The dump of a single database leaves its defaults out.
@@ -69,14 +86,17 @@ export const backups: Backups = {
 };
 
 /** Asks the server what a dump needs to know, and chooses the program for it. */
-async function survey(job: BackupJob): Promise<{ dumper: Program; defaults: string }> {
+async function survey(
+  job: BackupJob,
+): Promise<{ dumper: Program; defaults: string; versioned: boolean; floats?: string }> {
   const client = await findProgram(job, CLIENTS);
   const sql =
-    `SELECT VERSION(), @@character_set_database, @@collation_database, ${UNPORTABLE}; SHOW STATUS LIKE 'Ssl_cipher';`;
-  const [[version = "", characterSet, collation, unportable] = [], [, cipher] = []] = await ask(job, {
-    client,
-    sql,
-  });
+    `SELECT VERSION(), @@character_set_database, @@collation_database, ${UNPORTABLE}, ${VERSIONED}, ${FLOATS}; SHOW STATUS LIKE 'Ssl_cipher';`;
+  const [[version = "", characterSet, collation, unportable, versioned, floats] = [], [, cipher] = []] =
+    await ask(job, {
+      client,
+      sql,
+    });
   // Unless they verify, MariaDB's programs go on in the clear when the server has no TLS.
   if (resolveAddress(job.target).tls.mode === "required" && !cipher) {
     throw new QopError("config", `ssl-mode is required, but ${client.name} got a connection without TLS`);
@@ -92,7 +112,12 @@ async function survey(job: BackupJob): Promise<{ dumper: Program; defaults: stri
       },
     );
   }
-  return { dumper, defaults: `CHARACTER SET ${characterSet} COLLATE ${collation}` };
+  return {
+    dumper,
+    defaults: `CHARACTER SET ${characterSet} COLLATE ${collation}`,
+    versioned: versioned !== "0",
+    floats: floats || undefined,
+  };
 }
 
 /** A user may drop objects that it cannot create again, and a failed restore could then not be undone. */

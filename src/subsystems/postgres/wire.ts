@@ -167,6 +167,7 @@ function failureOf(
     statement: fatal ? undefined : statement,
     // A deferred constraint fails at the commit, or when qop asks for it to be checked.
     inScript: typeof command === "string" && code?.startsWith("23"),
+    inRecord: command instanceof Query && command.writes && !fatal,
     offset: statement && position ? offsetAfter(statement.text, Number(position) - 1) : undefined,
     outcome: index > decisiveAt || (fatal && index === decisiveAt) ? "unknown" : "undone",
     needsAutocommit: statement && NEEDS_AUTOCOMMIT.test(code ?? "") &&

@@ -194,6 +194,7 @@ function failureOf(reported: string, command: Command | undefined): DatabaseFail
     : undefined;
   return new DatabaseFailure({ message, code, hint }, {
     statement,
+    inRecord: command instanceof Query && command.writes,
     offset: located
       ? new TextEncoder().encodeInto(statement.text, new Uint8Array(Number(bytes?.[1]))).read
       : undefined,
