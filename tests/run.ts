@@ -1,8 +1,9 @@
 /** `deno task test [arguments of deno test]`: runs the tests with one bundle and shared, throwaway servers. */
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { bundle } from "../tools/build/bundle.ts";
 import { shippedCommand } from "../tools/build/permissions.ts";
 import { CACHE } from "./support/daemon.ts";
+import { installedBinaries } from "./support/postgres_server.ts";
 import { exists } from "./support/programs.ts";
 import { shareServers } from "./support/servers.ts";
 
@@ -10,9 +11,19 @@ import { shareServers } from "./support/servers.ts";
 async function runTests(scratch: string, report: string): Promise<number> {
   await using servers = shareServers();
   const qop = await commandUnderTest(scratch);
+  // Debian's psql and pg_dump are Perl scripts in front of these, and take longer to start than to work.
+  const PATH = [installedBinaries(), Deno.env.get("PATH")].filter(Boolean).join(delimiter);
   const tests = new Deno.Command(Deno.execPath(), {
     args: ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...Deno.args],
-    env: { ...servers.env, ...qop, QOP_TEST_CACHE: CACHE, TMPDIR: scratch, TMP: scratch, TEMP: scratch },
+    env: {
+      ...servers.env,
+      ...qop,
+      PATH,
+      QOP_TEST_CACHE: CACHE,
+      TMPDIR: scratch,
+      TMP: scratch,
+      TEMP: scratch,
+    },
   }).spawn();
   const signals: Deno.Signal[] = Deno.build.os === "windows" ? ["SIGINT"] : ["SIGINT", "SIGTERM", "SIGHUP"];
   for (const signal of signals) Deno.addSignalListener(signal, () => end(tests.pid, "SIGTERM"));

@@ -53,7 +53,8 @@ export async function startPostgres({ settings, hba, tls }: PostgresOptions = {}
   });
 }
 
-function installedBinaries(): string | undefined {
+/** The folder of the machine's own server, if it has one. */
+export function installedBinaries(): string | undefined {
   const debian = "/usr/lib/postgresql";
   const versions = exists(debian) ? [...Deno.readDirSync(debian)].map((entry) => entry.name) : [];
   const folders = versions.sort((a, b) => Number(b) - Number(a)).map((name) => join(debian, name, "bin"));
