@@ -129,6 +129,16 @@ eachDatabase(
   { only: ["postgres"] },
 );
 
+eachDatabase("the rehearsal's own look at a table is not charged to the next statement", async (db) => {
+  using stage = await rehearsing(db);
+  const read = "SELECT count(*) FROM users;";
+  const [impact] = await stage.rehearse(`${read} ${read} ALTER TABLE users ADD a int;`);
+  assert.deepEqual(impact.statements.at(-1).locks.map((each) => [each.mode, each.prolonged]), [
+    ["ACCESS EXCLUSIVE", false],
+  ]);
+  assert.deepEqual(impact.hazards, []);
+}, { only: ["postgres"] });
+
 eachDatabase(
   "what is destroyed is seen however it is done, and what a rollback cannot undo is left out",
   async (db) => {

@@ -102,7 +102,7 @@ class PostgresRehearsal implements Rehearsal {
       const removed = this.#removed(after, { emptied, current });
       if (removed.size > 0) await this.#countAndRepeat(statement, { removed, current });
       await wire.send(["RELEASE qop_statement"]);
-      await this.#catchUp(removed.size + effects.locks.length > 0 ? undefined : after);
+      await this.#catchUp();
       return { statement, ...execution, ...effects };
     } catch (error) {
       if (!(error instanceof DatabaseFailure && error.facts.needsAutocommit)) throw error;
@@ -230,8 +230,8 @@ class PostgresRehearsal implements Rehearsal {
   }
 
   /** Takes the present as the state to compare the next statement with. Looking at a table counts as a scan. */
-  async #catchUp(known?: Locked): Promise<void> {
-    const { modes, tables } = known ?? await lockedTables(this.#link.wire);
+  async #catchUp(): Promise<void> {
+    const { modes, tables } = await lockedTables(this.#link.wire);
     for (const id of modes.keys()) if (!tables.has(id)) this.#tables.delete(id);
     for (const [id, table] of tables) this.#tables.set(id, table);
     this.#modes = modes;
