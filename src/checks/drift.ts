@@ -5,7 +5,6 @@ import type { Workspace } from "../engine/workspace.ts";
 import type { Script } from "../migrations/migration.ts";
 import type { Schema } from "../subsystems/schema.ts";
 import { compare, type Comparison } from "./compare.ts";
-
 import { inScratch, type Move, Replay } from "./replay.ts";
 import { liveSchema, migratedPart } from "./schema.ts";
 

@@ -35,33 +35,33 @@ export class Replay implements AsyncDisposable {
   readonly #driver: Driver;
   readonly #site: ScratchSite;
   readonly #outside: ReadonlySet<Statement>;
+  readonly #like: Schema | undefined;
   readonly #applied: Move[] = [];
   #scratch: Scratch | undefined;
   #schema: Schema | undefined;
 
   private constructor(
     workspace: Workspace,
-    parts: { driver: Driver; site: ScratchSite; outside: Statement[] },
+    parts: { driver: Driver; site: ScratchSite; outside: Statement[]; like?: Schema },
   ) {
     this.#workspace = workspace;
     this.#driver = parts.driver;
     this.#site = parts.site;
     this.#outside = new Set(parts.outside);
+    this.#like = parts.like;
   }
 
   /** `programs` are all that may run. If one would reach the target's server, none does. */
   static async open(workspace: Workspace, programs: readonly Program[], like?: Schema): Promise<Replay> {
     const driver = await workspace.subsystem.driver();
-    const plain = await openSite(workspace, driver);
-    const site: ScratchSite = { ...plain, create: (outside) => plain.create(outside, like) };
+    const site = await openSite(workspace, driver);
     const text = workspace.settings.session.join(";\n");
     const session = compile(
       { file: "session", text, transaction: true },
       languageOf(workspace, driver.dialect),
     );
     const outside = await outsideStatements([session, ...programs], { site, workspace, driver });
-
-    return new Replay(workspace, { driver, site, outside });
+    return new Replay(workspace, { driver, site, outside, like });
   }
 
   /** Runs a move for good. Returns its error if it fails, after which the replay is of no more use. */
@@ -113,7 +113,7 @@ export class Replay implements AsyncDisposable {
   /** The scratch database, made anew from the applied moves if the last one was spoilt. */
   async #current(): Promise<Scratch> {
     if (this.#scratch) return this.#scratch;
-    const scratch = this.#scratch = await this.#site.create([...this.#outside]);
+    const scratch = this.#scratch = await this.#site.create([...this.#outside], this.#like);
     // A migration may rely on the history's schema or tables, as it can on the target.
     const { tables } = this.#workspace.settings;
     await new HistoryStore(scratch.connection, { tables, dialect: this.#driver.dialect }).upgrade();

@@ -9,7 +9,6 @@ import type { Direction } from "../events.ts";
 import type { Migration } from "../migrations/migration.ts";
 import type { Schema } from "../subsystems/schema.ts";
 import { compare, type CompareOptions } from "./compare.ts";
-
 import { type Move, Replay, type Stage } from "./replay.ts";
 
 /** Which migrations to judge, and how. */

@@ -55,7 +55,8 @@ export interface Rehearsal extends AsyncDisposable {
   readonly note?: string;
   /**
    * Runs one migration's statements on top of the earlier ones. None begins or ends a transaction;
-   * `standalone` ones never run on the target. `atomic` says whether the real run would be one transaction.
+   * `standalone` ones run on the target only if a rollback undoes them. `atomic` says whether the real
+   * run would be one transaction.
    */
   run(statements: readonly Statement[], options: { readonly atomic: boolean }): Promise<Measurement[]>;
 }

@@ -24,7 +24,6 @@ export interface Subsystem {
   /** The `--allow-*` flags it needs beyond the core's, each with its reason. */
   readonly permissions: Readonly<Record<string, string>>;
   driver(): Promise<Driver>;
-
   backups(): Promise<Backups>;
 }
 

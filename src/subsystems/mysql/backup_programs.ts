@@ -1,7 +1,7 @@
 /** Finds MySQL's or MariaDB's client programs, and tells them where the server is. */
-import { type Invocation, versionOf } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob } from "../backups.ts";
+import { type Invocation, versionOf } from "../programs.ts";
 import { type Address, resolveAddress } from "./address.ts";
 
 /** The two families take different options, and MariaDB's programs also go by MySQL's names. */

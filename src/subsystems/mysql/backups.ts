@@ -1,8 +1,8 @@
 /** Backups through `mariadb-dump` and `mariadb`, or `mysqldump` and `mysql`. */
 import { Buffer } from "node:buffer";
-import { outputOf, runProgram } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob, Backups } from "../backups.ts";
+import { outputOf, runProgram } from "../programs.ts";
 import { resolveAddress } from "./address.ts";
 import { connected, findProgram, type Program } from "./backup_programs.ts";
 

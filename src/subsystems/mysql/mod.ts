@@ -13,6 +13,5 @@ export const mysql: Subsystem = {
     "--allow-run": "to run mysqldump and its relatives for backups",
   },
   driver: async () => (await import("./driver.ts")).driver,
-
   backups: async () => (await import("./backups.ts")).backups,
 };

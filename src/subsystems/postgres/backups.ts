@@ -1,8 +1,8 @@
 /** Backups through `pg_dump`, `pg_restore` and `psql`. */
 import { Buffer } from "node:buffer";
-import { type Invocation, outputOf, runProgram, temporaryFile, versionOf } from "../programs.ts";
 import { QopError } from "../../errors.ts";
 import type { BackupJob, Backups } from "../backups.ts";
+import { type Invocation, outputOf, runProgram, temporaryFile, versionOf } from "../programs.ts";
 import { type Client, openClient } from "./client.ts";
 import { findPassword, resolveConninfo } from "./conninfo.ts";
 import { emptyingSql } from "./emptying.ts";

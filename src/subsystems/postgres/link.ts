@@ -5,7 +5,7 @@ import { type Client, openClient } from "./client.ts";
 import { DeployerLock } from "./deployer_lock.ts";
 import { validityCheck } from "./indexes.ts";
 import { Patience } from "./patience.ts";
-import { prelude, RESET_SETTINGS } from "./session_state.ts";
+import { prelude, RESET_SETTINGS, setsModes } from "./session_state.ts";
 import { type Command, isStatement, type Result, type SendOptions, Wire } from "./wire.ts";
 
 /** What the connection, its steppers and its rehearsals share. */
@@ -30,7 +30,7 @@ export class Link implements AsyncDisposable {
     this.pooled = server.pid !== client.backendPid;
     this.major = parseInt(client.parameters.server_version ?? "");
     this.wire.prepares = !this.pooled;
-    this.prelude = prelude(options, server.version);
+    this.prelude = prelude(options, { major: this.major, version: server.version });
     this.lock = new DeployerLock(this.wire, { options, pooled: this.pooled });
     this.patience = new Patience(options, this.pooled ? this.lock.workerPid : String(server.pid));
   }
@@ -55,11 +55,8 @@ export class Link implements AsyncDisposable {
 
   /** Runs commands in one transaction, in a session that is set up, and returns the last one's result. */
   async transaction(commands: readonly Command[], options: SendOptions = {}): Promise<Result> {
-    // A transaction's modes must come before its first query.
     const first = commands[0];
-    const modes = first !== undefined && isStatement(first) && /^SET\s+TRANSACTION\b/i.test(first.text)
-      ? 1
-      : 0;
+    const modes = first !== undefined && isStatement(first) && setsModes(first) ? 1 : 0;
     const opening = [
       "BEGIN",
       ...commands.slice(0, modes),

@@ -9,6 +9,7 @@ import { DatabaseFailure } from "../failure.ts";
 import type { Unit, UnitObserver } from "../subsystem.ts";
 import { isCopy } from "./copy.ts";
 import type { Link } from "./link.ts";
+import { setsModes } from "./session_state.ts";
 import type { Command } from "./wire.ts";
 
 /** Below this, there is too little to gain. */
@@ -20,9 +21,7 @@ const COMMIT = ["SET CONSTRAINTS ALL IMMEDIATE", "COMMIT"];
 /** Whether a unit goes out in one piece. */
 function fitsPipeline({ statements }: Unit): boolean {
   return statements.length <= 50 &&
-    statements.every((each) =>
-      each.text.length < 10_000 && !isCopy(each) && !/^SET\s+TRANSACTION\b/i.test(each.text)
-    );
+    statements.every((each) => each.text.length < 10_000 && !isCopy(each) && !setsModes(each));
 }
 
 /** Commits units in order, and returns how many. It stops at one that is large, or could not get a lock. */

@@ -10,6 +10,7 @@ import { isFalse } from "./lexical_rules.ts";
 import type { Link } from "./link.ts";
 import { describeMode, saferThan, strongest, takenAgain } from "./lock_modes.ts";
 import { escapesRollback } from "./reach.ts";
+import { setsModes } from "./session_state.ts";
 import {
   allTables,
   bytesOf,
@@ -119,7 +120,8 @@ class PostgresRehearsal implements Rehearsal {
       words.take("FULL");
     while (words.takeAny("FREEZE", "VERBOSE", "ANALYZE", "ANALYSE"));
     const named = words.list().map((item) => new Words(item).name().map(foldedName).at(-1));
-    const [locks, rewrites] = [[] as TableLock[], [] as Rewrite[]];
+    const locks: TableLock[] = [];
+    const rewrites: Rewrite[] = [];
     for (const [id, table] of full ? this.#tables : []) {
       const bare = table.name.split(".").at(-1)?.replaceAll('"', "");
       if (!this.#existing.has(id) || (named.length > 0 && !named.includes(bare))) continue;
@@ -147,12 +149,10 @@ class PostgresRehearsal implements Rehearsal {
     { after, current }: { after: Locked; current: Current },
   ): Promise<{ locks: TableLock[]; rewrites: Rewrite[]; emptied: Set<string> }> {
     const { wire } = this.#link;
-    const [rewrites, emptied, worked, taken] = [
-      [] as Rewrite[],
-      new Set<string>(),
-      new Set<string>(),
-      new Map<string, string>(),
-    ];
+    const rewrites: Rewrite[] = [];
+    const emptied = new Set<string>();
+    const worked = new Set<string>();
+    const taken = new Map<string, string>();
     for (const [id, modes] of after.modes) {
       const [was, is] = [this.#tables.get(id), after.tables.get(id)];
       if (!was) continue;
@@ -249,7 +249,7 @@ function whyNot(statement: Statement): string | undefined {
   if (statement.role === "standalone" && !/^ALTER\s+TYPE\b/i.test(statement.text)) {
     return "it cannot run in a transaction";
   }
-  if (/^SET\s+TRANSACTION\b/i.test(statement.text)) return "the whole rehearsal is one transaction";
+  if (setsModes(statement)) return "the whole rehearsal is one transaction";
   return escapesRollback(statement) ? "a rollback would not undo it" : undefined;
 }
 

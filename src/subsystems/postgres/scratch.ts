@@ -18,7 +18,7 @@ import { openClient } from "./client.ts";
 import { dialect } from "./dialect.ts";
 import type { Link } from "./link.ts";
 import { reach } from "./reach.ts";
-import { literal } from "./session_state.ts";
+import { setSearchPath } from "./session_state.ts";
 import { type Command, Wire } from "./wire.ts";
 
 const MODEL =
@@ -69,7 +69,7 @@ export async function openSite({ options, major }: Link, connect: Connect): Prom
     cleanup.defer(() => tidy(`DROP DATABASE ${name}${major >= 13 ? " (FORCE)" : ""}`));
 
     const session = [
-      `SELECT pg_catalog.set_config('search_path', ${literal(String(model.path))}, false)`,
+      setSearchPath(String(model.path)),
       ...like?.session ?? [],
       "SET synchronous_commit = off",
       ...options.session,

@@ -15,9 +15,8 @@ function milliseconds(seconds: number): number {
 /** The statements that set a fresh session up. `version` is the server's `version()`. */
 export function prelude(
   { lockTimeout, timeout, timezone, session }: ConnectOptions,
-  version: string,
+  { major, version }: { major: number; version: string },
 ): string[] {
-  const major = Number(/\d+/.exec(version)?.[0]);
   const settings = {
     lock_timeout: milliseconds(lockTimeout),
     statement_timeout: timeout === undefined ? undefined : milliseconds(timeout),
@@ -29,6 +28,16 @@ export function prelude(
     value === undefined ? [] : [`pg_catalog.set_config('${name}', ${literal(String(value))}, false)`]
   );
   return [`SELECT ${calls.join(", ")}`, ...session];
+}
+
+/** Gives a session the search path that another one reported. */
+export function setSearchPath(path: string): string {
+  return `SELECT pg_catalog.set_config('search_path', ${literal(path)}, false)`;
+}
+
+/** Whether a statement sets its transaction's modes, which must come before the first query. */
+export function setsModes({ text }: Statement): boolean {
+  return /^SET\s+TRANSACTION\b/i.test(text);
 }
 
 /** Undoes settings and roles. `DISCARD ALL` would also drop the deployer lock, and fails in a transaction. */

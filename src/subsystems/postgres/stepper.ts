@@ -5,7 +5,7 @@ import type { Stepper, Unit } from "../subsystem.ts";
 import { isCopy } from "./copy.ts";
 import { withoutInvalidIndexes } from "./indexes.ts";
 import type { Link } from "./link.ts";
-import { reset, RESET_SETTINGS } from "./session_state.ts";
+import { reset, RESET_SETTINGS, setsModes } from "./session_state.ts";
 import { type Command, isStatement, type Result, type SendOptions } from "./wire.ts";
 
 /** Tidying up after a signal must fit into the time that stopping may take. */
@@ -61,7 +61,7 @@ export class PostgresStepper implements Stepper {
   async commit(unit: Unit): Promise<void> {
     const link = this.#link;
     const [first, ...rest] = link.guarded(unit.statements);
-    const modes = /^SET\s+TRANSACTION\b/i.test(unit.statements[0]?.text ?? "");
+    const modes = unit.statements[0] !== undefined && setsModes(unit.statements[0]);
     const carried = link.pooled ? this.#carried : [];
     const head = first === undefined ? carried : modes ? [first, ...carried] : [...carried, first];
     await link.patience.retry(() =>

@@ -39,7 +39,8 @@ const NEEDS_AUTOCOMMIT = /^(25001|2D000|55P04|55006)$/;
 
 /**
  * Commands go by the extended protocol, under which the server itself refuses a second statement in
- * one command. So no mistake in splitting a script can smuggle in a `COMMIT`.
+ * one command. So no mistake in splitting a script can smuggle in a `COMMIT`. Only `INSERT`s that
+ * hold no semicolon may go as one text.
  */
 export class Wire {
   /** Whether the server keeps the plans of qop's own queries. A pooler could lose them. */

@@ -1,7 +1,6 @@
 import { parse } from "node:path";
 import type { Driver } from "../subsystem.ts";
 import { SqliteConnection } from "./connection.ts";
-
 import { dialect } from "./dialect.ts";
 import { resolvePath } from "./path.ts";
 

@@ -19,6 +19,5 @@ export const sqlite: Subsystem = {
     "--allow-sys": ATTACH,
   },
   driver: async () => (await import("./driver.ts")).driver,
-
   backups: async () => (await import("./backups.ts")).backups,
 };

@@ -13,7 +13,10 @@ import { census, shapes } from "./tables.ts";
 /** A site with the same settings as this database. */
 export function openSite({ options }: Database, wrap: (database: Database) => Connection): ScratchSite {
   return {
-    reach: (statement) => otherFile(statement) && `opens another file with ${otherFile(statement)?.verb}`,
+    reach(statement) {
+      const file = otherFile(statement);
+      return file && `opens another file with ${file.verb}`;
+    },
     create: () => create(options, wrap),
   };
 }

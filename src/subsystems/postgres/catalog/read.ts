@@ -3,7 +3,7 @@ import { raw } from "../../../sql/query.ts";
 import { type Schema, type SchemaObject, schemaObject } from "../../schema.ts";
 import { catalogQuery } from "./query.ts";
 import type { Link } from "../link.ts";
-import { literal } from "../session_state.ts";
+import { literal, setSearchPath } from "../session_state.ts";
 import type { Command } from "../wire.ts";
 
 /** The server words definitions by these, so they must be the same for every reading. */
@@ -43,7 +43,7 @@ export function schemaCommands({ options: { schema = "public", historyTable }, m
 export function schemaOf(row: Readonly<Record<string, unknown>> = {}): Schema {
   return {
     owner: String(row.owner),
-    session: [`SELECT pg_catalog.set_config('search_path', ${literal(String(row.path))}, false)`],
+    session: [setSearchPath(String(row.path))],
     objects: (JSON.parse(String(row.objects ?? "[]")) as Line[]).map(objectOf),
   };
 }
