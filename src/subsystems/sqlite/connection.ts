@@ -20,6 +20,7 @@ import type {
 import { isHeld, lockPath, tryHold } from "./connect/deployer_lock.ts";
 import { MEMORY } from "./connect/path.ts";
 import { needsKeysOff, SqliteSession, touchesSession } from "./connect/session.ts";
+import { type Lap, lapOf } from "./connect/thread.ts";
 import { SqliteStepper } from "./stepper.ts";
 import { dialect } from "./syntax/dialect.ts";
 
@@ -151,20 +152,24 @@ export class SqliteConnection implements Connection {
     const { thread, options: { signal } } = this.session;
     // A deferred key is checked at the commit, where a later migration could hide an earlier one's violation.
     const deferred = raw("SELECT 1 FROM main.sqlite_schema WHERE sql LIKE '%INITIALLY%DEFERRED%' LIMIT 1");
-    if ((await thread.run([deferred])).length > 0) return 0;
+    // Each message's records are written while the thread works on the one before.
+    const lapsFrom = (first: number) =>
+      Promise.try(() => sharingLaps(units.slice(first, first + UNITS_PER_MESSAGE)));
+    let [found, laps] = await Promise.all([thread.run([deferred]), lapsFrom(0)]);
+    if (found.length > 0) return 0;
     const durations: number[] = [];
     try {
       await this.session.transaction(async () => {
         const deadline = performance.now() + GROUP_MS;
-        do {
-          const ahead = units.slice(durations.length, durations.length + UNITS_PER_MESSAGE);
-          const end = ahead.findIndex((unit) => !canShareCommit(unit));
-          if (end === 0) break;
-          const sharing = end === -1 ? ahead : ahead.slice(0, end);
-          const laps = sharing.map((unit) => [...unit.statements, ...unit.record()]);
-          const reached = (index: number) => ahead[index] && observer.started(ahead[index]);
-          durations.push(...await thread.runLaps(laps, { budgetMs: deadline - performance.now(), reached }));
-        } while (durations.length < units.length && performance.now() < deadline);
+        while (laps.length > 0) {
+          const [first, last] = [durations.length, durations.length + laps.length];
+          const reached = (index: number, unit = units[first + index]) => unit && observer.started(unit);
+          const [done, next] = await Promise.all([
+            thread.runLaps(laps, { budgetMs: deadline - performance.now(), reached }),
+            lapsFrom(last),
+          ]);
+          laps = durations.push(...done) === last && performance.now() < deadline ? next : [];
+        }
       });
     } catch (error) {
       if (signal.aborted || !(error instanceof DatabaseFailure) || error.facts.blocked) throw error;
@@ -177,6 +182,14 @@ export class SqliteConnection implements Connection {
   #lockPath(): string {
     return lockPath(this.session.path, this.session.options.historyTable);
   }
+}
+
+/** The first units, as far as they can share a commit, each with its record. */
+function sharingLaps(units: readonly Unit[]): Lap[] {
+  const end = units.findIndex((unit) => !canShareCommit(unit));
+  return units.slice(0, end === -1 ? undefined : end).map((unit) =>
+    lapOf([...unit.statements, ...unit.record()])
+  );
 }
 
 function canShareCommit({ statements }: Unit): boolean {

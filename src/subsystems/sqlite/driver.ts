@@ -1,4 +1,4 @@
-import { parse } from "node:path";
+import { basename, extname } from "node:path";
 import type { Driver } from "../subsystem.ts";
 import { resolvePath } from "./connect/path.ts";
 import { SqliteConnection } from "./connection.ts";
@@ -9,7 +9,7 @@ export const driver: Driver<SqliteConnection> = {
   dialect,
   describe(target) {
     const path = resolvePath(target);
-    return { label: path, database: parse(path).name };
+    return { label: path, database: basename(path, extname(path)) };
   },
   connect: SqliteConnection.open,
   sessionEffects: async (statements) =>

@@ -31,6 +31,17 @@ const CODES: readonly (readonly [RegExp, string])[] = [
   [/^no such |^duplicate column| at offset \d+$/, "SQLITE_ERROR"],
 ];
 
+/** Commands that are timed together, ready to be sent. */
+export interface Lap {
+  readonly commands: readonly Command[];
+  readonly instructions: readonly Instruction[];
+}
+
+/** The commands as a lap. */
+export function lapOf(commands: readonly Command[]): Lap {
+  return { commands, instructions: commands.map(instructionOf) };
+}
+
 /** One SQLite connection, on a thread of its own. */
 export class Thread implements AsyncDisposable {
   inTransaction = false;
@@ -91,11 +102,11 @@ export class Thread implements AsyncDisposable {
   }
 
   /**
-   * Runs lists of commands in one message, until one ends after the budget is spent, and returns how long each
-   * took. `reached` hears of each list once: while it runs if that takes a while, and otherwise afterwards.
+   * Runs laps in one message, until one ends after the budget is spent, and returns how long each
+   * took. `reached` hears of each lap once: while it runs if that takes a while, and otherwise afterwards.
    */
   async runLaps(
-    laps: readonly (readonly Command[])[],
+    laps: readonly Lap[],
     { budgetMs, reached }: { budgetMs: number; reached(index: number): void },
   ): Promise<number[]> {
     if (this.#deferred.length > 0) await this.run([]);
@@ -107,14 +118,14 @@ export class Thread implements AsyncDisposable {
     tell(1);
     const timer = setInterval(() => tell(Atomics.load(this.#shared, 1) + 1), LOOK_MS);
     const request = {
-      laps: laps.map((lap) => lap.map(instructionOf)),
+      laps: laps.map((lap) => lap.instructions),
       budgetMs,
       stoppable: true,
       elapsedBefore: 0,
     };
     const { durations, error } = await this.#ask(request).finally(() => clearInterval(timer));
     tell(durations.length + (error ? 1 : 0));
-    if (error) throw failureOf(error.message, laps[durations.length]?.[error.index]);
+    if (error) throw failureOf(error.message, laps[durations.length]?.commands[error.index]);
     return durations;
   }
 
