@@ -17,7 +17,7 @@ function without(flag: string, features?: string[]) {
 }
 
 Deno.test("a build ships only its own flags, never prompts, and the docs list each", async () => {
-  const heap = "--v8-flags=--heap-growing-percent=30";
+  const heap = "--v8-flags=--heap-growing-percent=30,--min-semi-space-size=16";
   const core = "--no-config --no-prompt --allow-read --allow-write --allow-env --allow-sys";
   assert.equal(shippedFlags(["postgres", "mysql"]).join(" "), `${core} --allow-net --allow-run ${heap}`);
   const [firstLine] = Deno.readTextFileSync(await fullBundle()).split("\n");

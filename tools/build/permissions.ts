@@ -8,8 +8,11 @@ const CORE: Readonly<Record<string, string>> = {
   "--allow-sys": "to record the host's and the user's name in the log",
 };
 
-/** V8 lets garbage grow to several times what is live, which for a large dump is hundreds of megabytes. */
-const HEAP = "--v8-flags=--heap-growing-percent=30";
+/**
+ * V8 lets garbage grow to several times what is live, which for a large dump is hundreds of megabytes. And its
+ * heap starts so small that a short run would collect several times.
+ */
+const HEAP = "--v8-flags=--heap-growing-percent=30,--min-semi-space-size=16";
 
 /** Each `--allow-*` flag of a build, with its reasons: the core's, then each subsystem's. */
 export function permissionsOf(features: readonly string[] = FEATURES): Map<string, string[]> {
