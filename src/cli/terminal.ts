@@ -82,7 +82,7 @@ export function printable(text: string): string {
 
 /** Like {@link printable}, on one line. */
 export function oneLine(text: string): string {
-  return printable(text).replace(/\s*[\n\t]\s*/g, " ");
+  return /^[ -~]*$/.test(text) ? text : printable(text).replace(/\s*[\n\t]\s*/g, " ");
 }
 
 /** An error must be printable even without the permission to read the environment. */

@@ -23,31 +23,32 @@ export type State = "applied" | "pending" | "edited" | "missing" | "partial";
 
 /** Every id that is on disk or in the history: versioned ones in order, then the repeatable scripts. */
 export function entriesOf(migrationSet: MigrationSet, history: History): Entry[] {
-  const { layout } = migrationSet;
+  const { applied, repeated, progress } = history;
   const migrations = asRecorded(migrationSet.migrations, history);
-  const ofKind = (...kinds: Migration["kind"][]) => migrations.filter((each) => kinds.includes(each.kind));
-  const byId = (items: Migration[]) => new Map(items.map((each) => [each.id, each]));
-  const repeatables = byId(ofKind("repeatable"));
+  const [versioned, repeatables] = [new Map<string, Migration>(), new Map<string, Migration>()];
   // A baseline has an entry of its own only where no version shares its id, and it has run or would.
-  const baselines = ofKind("baseline").filter(({ covers }) => !covers).filter((
-    { id, squashed },
-    index,
-    all,
-  ) => history.applied.has(id) || (history.applied.size === 0 && index === all.length - 1 && !squashed));
-  const versioned = byId([...baselines, ...ofKind("versioned", "code")]);
+  migrations.filter(({ kind, covers }) => kind === "baseline" && !covers).forEach((each, index, all) => {
+    const wouldRun = applied.size === 0 && index === all.length - 1 && !each.squashed;
+    if (applied.has(each.id) || wouldRun) versioned.set(each.id, each);
+  });
+  for (const each of migrations) {
+    if (each.kind !== "baseline") (each.kind === "repeatable" ? repeatables : versioned).set(each.id, each);
+  }
 
-  const repeatableIds = new Set([...repeatables.keys(), ...history.repeated.keys()]);
-  const partialIds = [...history.progress.keys()].filter((id) => !repeatableIds.has(id));
-  const versionedIds = [...new Set([...versioned.keys(), ...history.applied.keys(), ...partialIds])];
+  const repeatableIds = new Set([...repeatables.keys(), ...repeated.keys()]);
+  const withoutFiles = new Set([
+    ...applied.keys().filter((id) => !versioned.has(id)),
+    ...progress.keys().filter((id) => !versioned.has(id) && !repeatableIds.has(id)),
+  ]);
   const entry = (id: string, repeatable: boolean) => ({
     id,
     repeatable,
     migration: (repeatable ? repeatables : versioned).get(id),
-    applied: (repeatable ? history.repeated : history.applied).get(id),
-    progress: history.progress.get(id),
+    applied: (repeatable ? repeated : applied).get(id),
+    progress: progress.get(id),
   });
   return [
-    ...versionedIds.sort((a, b) => layout.compare(a, b)).map((id) => entry(id, false)),
+    ...[...versioned.keys(), ...withoutFiles].sort(migrationSet.layout.compare).map((id) => entry(id, false)),
     ...[...repeatableIds].map((id) => entry(id, true)),
   ];
 }

@@ -229,7 +229,7 @@ function upSteps(candidates: readonly Candidate[], entries: readonly Entry[]): U
   const before = new Map<Entry, string | null>();
   let last: string | null = null;
   for (const entry of entries) {
-    before.set(entry, last);
+    if (planned.has(entry)) before.set(entry, last);
     if (entry.applied || planned.has(entry)) last = entry.id;
   }
   return candidates.map((each) => ({ ...each, direction: "up", pre: before.get(each.entry) ?? null }));

@@ -24,6 +24,7 @@ function underRecordedIds(
   migrations: readonly Migration[],
   { applied, progress }: History,
 ): readonly Migration[] {
+  if (!migrations.some((each) => each.aliases)) return migrations;
   const orphans = new Set([...applied.keys(), ...progress.keys()]);
   for (const { id } of migrations) orphans.delete(id);
   if (orphans.size === 0) return migrations;

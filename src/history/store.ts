@@ -49,8 +49,8 @@ export class HistoryStore {
     this.records.huge?.clear();
     for (const { id, huge } of migrations) if (huge) this.records.huge?.add(withoutPrefix(id));
     return {
-      applied: byId(migrations.map((row) => ({ ...appliedOf(row), id: withoutPrefix(row.id) }))),
-      repeated: byId(repeatable.map(appliedOf)),
+      applied: byId(migrations.map((row) => appliedOf(row, withoutPrefix(row.id)))),
+      repeated: byId(repeatable.map((row) => appliedOf(row, String(row.id)))),
       progress: byId(progress.map(progressOf)),
     };
   }
@@ -207,9 +207,9 @@ function notOurs(table: string): QopError {
   });
 }
 
-function appliedOf(row: Row): Applied {
+function appliedOf(row: Row, id: string): Applied {
   return {
-    id: String(row.id),
+    id,
     at: rfc3339(row.moment),
     checksum: textOf(row.checksum) ?? checksum(String(row.up)),
     name: textOf(row.name),
@@ -274,6 +274,7 @@ function flagOf(value: unknown): boolean | undefined {
 
 /** Always to the millisecond, so that times order as text. */
 function rfc3339(stored: unknown): string {
-  const [seconds, fraction = ""] = String(stored).split(".");
-  return `${seconds?.replace(" ", "T")}.${fraction.padEnd(3, "0").slice(0, 3)}Z`;
+  const time = String(stored).replace(" ", "T");
+  const dot = time.indexOf(".");
+  return dot === -1 ? `${time}.000Z` : `${time.slice(0, dot + 4).padEnd(dot + 4, "0")}Z`;
 }

@@ -5,12 +5,7 @@ type Comparison = (a: string, b: string) => number;
 
 /** Whether the id is digits alone. */
 export function isNumber(id: string): boolean {
-  // Sorting asks this several times for each id, and a loop is much cheaper than a pattern.
-  for (let at = 0; at < id.length; at++) {
-    const code = id.charCodeAt(at);
-    if (code < 48 || code > 57) return false;
-  }
-  return id !== "";
+  return /^\d+$/.test(id);
 }
 
 /** A numeric id without its leading zeros. Any other id is unchanged. */
@@ -22,8 +17,8 @@ export function unpadded(id: string): string {
 
 /** Numeric ids by value, then all others as text. */
 export function compareNumbers(a: string, b: string): number {
-  const [aIsNumber, bIsNumber] = [isNumber(a), isNumber(b)];
-  if (!aIsNumber || !bIsNumber) return Number(bIsNumber) - Number(aIsNumber) || compareText(a, b);
+  if (!isNumber(a) || !isNumber(b)) return Number(isNumber(b)) - Number(isNumber(a)) || compareText(a, b);
+  if (a.length === b.length) return compareText(a, b);
   const [x, y] = [unpadded(a), unpadded(b)];
   return x.length - y.length || compareText(x, y) || compareText(a, b);
 }

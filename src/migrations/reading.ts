@@ -73,22 +73,26 @@ export function named(name: string | null | undefined): () => Metadata {
   return () => ({ name: name || null, comment: null, locked: false });
 }
 
-/** The scripts of a migration that is a folder. `down` is left out for a layout that has none. */
+/** The scripts of a migration that is a folder. */
 export function folderScripts(
   folder: string,
-  names: { up: string; down?: string; transaction(): boolean },
+  { up: upName, down: downName, transaction }: { up: string; down: string; transaction(): boolean },
 ): Pick<Migration, "up" | "down"> {
-  const read = (file: string) => scriptOf(readSource(file), names.transaction);
+  // There may be thousands, and each `once` would double what the collector has to keep of one.
+  let up: Script | undefined;
+  let down: { script: Script | undefined } | undefined;
   return {
-    up: once(() => {
-      const script = readInside(folder, names.up, read);
-      if (script) return script;
-      throw new QopError("file", `${folder} has no ${names.up}`, {
-        hint: "Add the file, or remove the folder.",
-      });
-    }),
-    down: once(() => names.down === undefined ? undefined : readInside(folder, names.down, read)),
+    up: () => up ??= scriptInside(folder, upName, transaction) ?? lacks(folder, upName),
+    down: () => (down ??= { script: scriptInside(folder, downName, transaction) }).script,
   };
+}
+
+function scriptInside(folder: string, name: string, transaction: () => boolean): Script | undefined {
+  return readInside(folder, name, (file) => scriptOf(readSource(file), transaction));
+}
+
+function lacks(folder: string, name: string): never {
+  throw new QopError("file", `${folder} has no ${name}`, { hint: "Add the file, or remove the folder." });
 }
 
 /** A file that runs again whenever it changes. */

@@ -78,8 +78,10 @@ function named(folder: Folder, name: LayoutName): Layout {
 
 function recognised(folder: Folder): Layout {
   // A config may lie among anything, and what is there is not ours to judge.
-  const configured = folder.items.some((item) => /(?<!^flyway|^oapth|^refinery)\.toml$/.test(item.name));
-  if (configured && folder.items.some(qop.recognises)) return qop;
+  const configured = folder.items.some(({ name }) =>
+    name.endsWith(".toml") && !/^(flyway|oapth|refinery)\.toml$/.test(name)
+  );
+  if (folder.items.some(qop.recognises) && (configured || folder.items.every(qop.recognises))) return qop;
   const claims = claimsOn(folder.items, folder.sample());
   if (claims.length > 1) {
     throw new QopError("config", `${folder.path} holds migrations in more than one layout`, {

@@ -11,7 +11,6 @@ import { misplaced, unadopted } from "../engine/guards/other_history.ts";
 import { type Plan, planApply, planDown, planRedo, planUp } from "../engine/plan.ts";
 import { readAhead } from "../engine/read_ahead.ts";
 import type { Impact } from "../engine/rehearsal/impact.ts";
-import { run } from "../engine/run.ts";
 import { type CompiledPlan, compilePlan, type RunContext } from "../engine/steps.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { refuseWrongFolder } from "../engine/wrong_folder.ts";
@@ -237,6 +236,7 @@ export async function execute(
     const { rehearse } = await import("../engine/rehearsal/rehearse.ts");
     return { dry, ...await rehearse(steps, await db.workspace.capability("rehearse"), context) };
   }
+  const { run } = await import("../engine/run.ts");
   const statements = steps[0]?.compiled.statements ?? [];
   await connection.format?.({ statements, ownTables: Object.values(store.names) });
   await db.prepareHistory();

@@ -19,7 +19,8 @@ export function readText(file: string): string {
 function readBytes(path: string): Uint8Array {
   const file = Deno.openSync(path);
   try {
-    let [bytes, length] = [SHARED, 0];
+    let bytes = SHARED;
+    let length = 0;
     for (let read; (read = file.readSync(bytes.subarray(length))) !== null;) {
       if ((length += read) < bytes.length) continue;
       const size = Math.max(file.statSync().size, length);
@@ -81,7 +82,7 @@ function unixLines(text: string): string {
   return /(?<!\r)\n(?!$)/.test(text) ? text : text.replaceAll("\r\n", "\n");
 }
 
-function encodingOf([first, second]: Uint8Array): string {
+function encodingOf({ 0: first, 1: second }: Uint8Array): string {
   if (first === 0xff && second === 0xfe) return "utf-16le";
   return first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
 }

@@ -14,6 +14,7 @@ const EVERYDAY = [
   "src/operations/create.ts",
   "src/operations/migrate.ts",
   "src/operations/status.ts",
+  "src/engine/run.ts",
   "src/history/foreign/histories.ts",
 ];
 

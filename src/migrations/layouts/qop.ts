@@ -1,5 +1,4 @@
 /** qop's own layout: `id=<Unix milliseconds>/` with `up.sql`, `down.sql` and `meta.toml`. */
-import { once } from "../../util/once.ts";
 import { toToml } from "../../util/toml.ts";
 import { cannotWrite, inTransaction, pathPart, replacedName } from "../drafts.ts";
 import { compareNumbers, isNumber, numberAfter, unpadded } from "../ids.ts";
@@ -43,7 +42,8 @@ function readItem(item: Item, folder: Folder): Migration[] {
 }
 
 function migration(id: string, path: string): Migration {
-  const meta = once(() => readInside(path, "meta.toml", (file) => readFlatToml(file, META)) ?? {});
+  let read: ReturnType<typeof readMeta> | undefined;
+  const meta = () => read ??= readInside(path, "meta.toml", readMeta) ?? {};
   const transaction = () => meta().transaction ?? true;
   const { up, down } = folderScripts(path, { up: "up.sql", down: "down.sql", transaction });
   const metadata = () => ({
@@ -52,6 +52,10 @@ function migration(id: string, path: string): Migration {
     locked: meta().locked ?? false,
   });
   return { id, kind: "versioned", path, metadata, up, down };
+}
+
+function readMeta(file: string) {
+  return readFlatToml(file, META);
 }
 
 function files(draft: Draft, existing: readonly Migration[]): DraftFile[] {
