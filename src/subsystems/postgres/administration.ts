@@ -10,10 +10,10 @@ import { describe } from "./connect/conninfo.ts";
 import { DEPLOYER } from "./connect/deployer_lock.ts";
 import { Wire } from "./connect/wire.ts";
 import { dialect } from "./syntax/dialect.ts";
+import { LONGEST_NAME } from "./syntax/lexical_rules.ts";
 
 /** PostgreSQL's own, and those of the services that host it. */
 export const SYSTEM = /^(postgres|template[01]|rdsadmin|cloudsqladmin|alloydbadmin|azure_(maintenance|sys))$/;
-const LONGEST_NAME = 63;
 /** The second is what the loser of a race to create it gets. */
 const DUPLICATE = ["42P04", "23505"];
 

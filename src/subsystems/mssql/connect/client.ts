@@ -1,5 +1,6 @@
 /** Opens one connection with tedious, and says why when it cannot. */
 import { Connection, type ConnectionConfiguration } from "tedious";
+import { timerDelay } from "../../../util/duration.ts";
 import { messageOf, NO_DATABASE, QopError } from "../../../util/errors.ts";
 import { type Address, serverName } from "./address.ts";
 import type { ServerError } from "./errors.ts";
@@ -8,7 +9,6 @@ import { certificatesOf, checkBeforeLogin, Distrust } from "./tls.ts";
 const CANNOT_OPEN_DATABASE = [4060, 911];
 /** The server or the database is starting, moving or busy. Most are Azure's. */
 const PASSING = [921, 922, 17187, 17809, 18401, 10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920];
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Makes one attempt, or two where encryption is optional and the server has none. */
 export async function openClient(address: Address, signal?: AbortSignal): Promise<Connection> {
@@ -63,7 +63,7 @@ function configurationOf(address: Address, certificates: string | undefined): Co
       cryptoCredentialsDetails: { ca: certificates },
       readOnlyIntent: address.readOnly ?? false,
       multiSubnetFailover: address.multiSubnet ?? false,
-      connectTimeout: Math.min(address.connectTimeout * 1000 || Infinity, LONGEST_TIMER_MS),
+      connectTimeout: timerDelay(address.connectTimeout || Infinity),
       requestTimeout: 0,
       cancelTimeout: 0,
       maxRetriesOnTransientErrors: 0,

@@ -4,6 +4,7 @@
  */
 import type { Query } from "../../../sql/query.ts";
 import type { Statement } from "../../../sql/statement.ts";
+import { timerDelay } from "../../../util/duration.ts";
 import { settlesWithin } from "../../../util/pause.ts";
 import { DatabaseFailure } from "../../failure.ts";
 import { unlessStuck } from "../../shared/unless_stuck.ts";
@@ -195,7 +196,7 @@ export class ScriptSession implements AsyncDisposable {
       if (!wire.closed) await settlesWithin(control.attempt(`KILL ${this.id}`), CANCEL_MS);
       wire.abandon();
     };
-    const timer = timeout ? setTimeout(() => (timedOut = true, stop()), timeout * 1000) : undefined;
+    const timer = timeout ? setTimeout(() => (timedOut = true, stop()), timerDelay(timeout)) : undefined;
     signal.addEventListener("abort", stop);
     try {
       return await work;

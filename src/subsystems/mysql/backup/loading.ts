@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { spliced } from "../../../sql/tokens.ts";
 import type { BackupJob } from "../../backups.ts";
-import { quote } from "../syntax/literals.ts";
+import { PACKET_MARGIN, quote } from "../syntax/literals.ts";
 import { partsOf, type Reference, referencesOf, type Token, tokensOf } from "./dump_file.ts";
 import { inPieces } from "./long_rows.ts";
 import { ask } from "./programs.ts";
@@ -38,8 +38,6 @@ interface Contents {
 const KIND = /^(DATABASE|TABLE|VIEW|SEQUENCE|TRIGGER|FUNCTION|PROCEDURE|PACKAGE|EVENT|INTO|SETVAL)$/;
 const BEFORE_NAME = /^(IF|NOT|EXISTS|BODY|\()$/;
 const CONSTRAINT_NAME = /(?<=^ {2}CONSTRAINT )`(?:[^`]|``)*`/gm;
-/** Room in a packet for what surrounds a statement. */
-const PACKET_MARGIN = 64;
 const CHUNK = 1 << 16;
 
 /** Reads the dump, and returns the means to write its script. */

@@ -4,7 +4,7 @@ import { DatabaseFailure } from "../../failure.ts";
 import { refuseOldServer } from "../../shared/server_version.ts";
 import { unlessStuck } from "../../shared/unless_stuck.ts";
 import type { ConnectOptions, Row } from "../../subsystem.ts";
-import { render } from "../syntax/literals.ts";
+import { PACKET_MARGIN, render } from "../syntax/literals.ts";
 import { type Address, resolveAddress } from "./address.ts";
 import { recogniseTidb, refuseVitess } from "./other_servers.ts";
 import { FOR_BOOKKEEPING, prelude } from "./session_state.ts";
@@ -30,8 +30,6 @@ export interface ServerFacts {
 const OLDEST_MYSQL = { product: "MySQL", version: "5.7" };
 const OLDEST_MARIADB = { product: "MariaDB", version: "10.2" };
 
-/** Room in a packet for what surrounds the text. */
-const PACKET_MARGIN = 64;
 const UNKNOWN_TIME_ZONE = 1298;
 
 /** One for each connection. */

@@ -1,6 +1,7 @@
 /** The session in which scripts run. It opens on first use, and is fresh again for each migration. */
 import { Buffer } from "node:buffer";
 import type { Statement } from "../../../sql/statement.ts";
+import { timerDelay } from "../../../util/duration.ts";
 import { settlesWithin } from "../../../util/pause.ts";
 import { DatabaseFailure } from "../../failure.ts";
 import { quote } from "../syntax/literals.ts";
@@ -13,8 +14,6 @@ import { type Reply, Wire } from "./wire.ts";
 
 /** How long a cancelled statement has to stop before the connection is closed under it. */
 const CANCEL_GRACE_MS = 900;
-/** A timer cannot wait longer. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** An open session, and what is needed to cancel its statements and to restore its role. */
 interface Opened {
@@ -155,7 +154,7 @@ export class ScriptSession implements AsyncDisposable {
       kill();
       if (!await settlesWithin(work, CANCEL_GRACE_MS)) wire.abandon();
     };
-    const timer = timeout ? setTimeout(kill, Math.min(timeout * 1000, LONGEST_TIMER_MS)) : undefined;
+    const timer = timeout ? setTimeout(kill, timerDelay(timeout)) : undefined;
     const tooSlow = { message: `the statement was cancelled after the timeout of ${timeout} s` };
     signal.addEventListener("abort", stop);
     try {

@@ -3,6 +3,9 @@ import { Buffer } from "node:buffer";
 import { ELAPSED, type Query, type Value } from "../../../sql/query.ts";
 import { dialect } from "./dialect.ts";
 
+/** Room in a packet for what surrounds a statement. */
+export const PACKET_MARGIN = 64;
+
 /** A name, quoted. */
 export const quote = dialect.quoteIdentifier;
 

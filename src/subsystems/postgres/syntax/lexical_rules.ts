@@ -3,6 +3,9 @@ import type { LexicalRules } from "../../../sql/lexer.ts";
 import type { Piece } from "../../../sql/splitter.ts";
 import type { StatementKind, Token } from "../../../sql/statement.ts";
 
+/** The most bytes in a name. The server cuts a longer one. */
+export const LONGEST_NAME = 63;
+
 /** The rules that a session starts with. */
 export const RULES: LexicalRules = {
   prefixedQuotes: true,

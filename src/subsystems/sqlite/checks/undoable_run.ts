@@ -35,7 +35,7 @@ export async function startUndoableRun(
 }
 
 /** Runs whole migrations, or for a rehearsal one statement at a time. Disposing of it rolls all of them back. */
-export class SqliteUndoableRun implements UndoableRun {
+class SqliteUndoableRun implements UndoableRun {
   readonly #session: SqliteSession;
   readonly #scratch: boolean;
   #violations: Violations | undefined;

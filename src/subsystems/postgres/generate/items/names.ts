@@ -1,6 +1,7 @@
 /** Names and other small pieces of SQL, written as a person would. */
 import { Buffer } from "node:buffer";
 import { quoted } from "../../../../sql/tokens.ts";
+import { LONGEST_NAME } from "../../syntax/lexical_rules.ts";
 
 /** The words that some version from 12 to 18 does not take as a name in every place. */
 const KEYWORDS = new Set(
@@ -17,8 +18,6 @@ const KEYWORDS = new Set(
   unique user using values varchar variadic verbose when where window with xmlattributes xmlconcat xmlelement
   xmlexists xmlforest xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable`.split(/\s+/),
 );
-
-const LONGEST_NAME = 63;
 
 /** A name, in quotes only if it needs them. */
 export function quote(name: string): string {
