@@ -1,7 +1,6 @@
 /** Many small cases in one rehearsal. Each has tables of its own, so none sees another's changes. */
 import assert from "node:assert/strict";
 import type { Impact } from "../../../src/mod.ts";
-import { subsystems } from "../../../src/subsystems/all.ts";
 import type { TestDatabase } from "../../support/databases.ts";
 import { Sandbox } from "../../support/project.ts";
 
@@ -62,20 +61,4 @@ export async function assertDry(
   );
   const { migrations } = await (await box.open()).up({ dry: true });
   assertFound(cases, migrations.map(({ impact }) => read(impact as Impact)));
-}
-
-/** qop's own connection to a test's database. */
-export async function connect({ kind, url }: TestDatabase) {
-  const driver = await subsystems.find(({ name }) => name === kind)?.driver();
-  assert.ok(driver);
-  const connection = await driver.connect({
-    target: { url, env: () => undefined },
-    scripts: () => [],
-    historyTable: "__qop_migrations",
-    session: [],
-    lockTimeout: 60,
-    signal: new AbortController().signal,
-    notify: () => {},
-  });
-  return { driver, connection, [Symbol.asyncDispose]: () => connection[Symbol.asyncDispose]() };
 }

@@ -1,22 +1,14 @@
 import assert from "node:assert/strict";
 import { impactOf } from "../../../src/engine/rehearsal/impact.ts";
 import type { CompiledScript } from "../../../src/engine/compile/compiled_script.ts";
+import { connect } from "../../support/connection.ts";
 import { createDatabase, eachDatabase, type TestDatabase } from "../../support/databases.ts";
 import { isOn } from "../../support/mysql_flavour.ts";
 import { numbers } from "../../support/portable_sql.ts";
 import { testWith } from "../../support/programs.ts";
 import { column, failure, Sandbox } from "../../support/project.ts";
 import { startMysql } from "../../support/servers.ts";
-import {
-  assertDry,
-  assertFound,
-  blockedBy,
-  type Case,
-  connect,
-  lossesOf,
-  numbered,
-  prepare,
-} from "./cases.ts";
+import { assertDry, assertFound, blockedBy, type Case, lossesOf, numbered, prepare } from "./cases.ts";
 
 const tables = {
   u: `CREATE TABLE u (id INTEGER PRIMARY KEY, a VARCHAR(20), x INTEGER); CREATE INDEX i ON u (x);

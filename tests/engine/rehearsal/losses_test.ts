@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import { readTables } from "../../../src/subsystems/shared/values/contents.ts";
 import { spoiltByDown } from "../../../src/subsystems/shared/values/round_trip.ts";
+import { connect } from "../../support/connection.ts";
 import { eachDatabase, type TestDatabase } from "../../support/databases.ts";
 import { isOn } from "../../support/mysql_flavour.ts";
 import { numbers, renaming } from "../../support/portable_sql.ts";
 import { fill } from "../../checks/rows/filling.ts";
 import { column, Sandbox } from "../../support/project.ts";
-import { assertDry, assertFound, type Case, connect, lossesOf, numbered, prepare } from "./cases.ts";
+import { assertDry, assertFound, type Case, lossesOf, numbered, prepare } from "./cases.ts";
 
 const tables = {
   u: `CREATE TABLE u (id INTEGER PRIMARY KEY, a VARCHAR(20), b VARCHAR(20), price DECIMAL(5, 2), x INTEGER);

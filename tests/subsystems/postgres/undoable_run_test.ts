@@ -1,20 +1,12 @@
 import assert from "node:assert/strict";
-import { subsystems } from "../../../src/subsystems/all.ts";
 import { readTables } from "../../../src/subsystems/shared/values/contents.ts";
+import { connect } from "../../support/connection.ts";
 import { eachDatabase } from "../../support/databases.ts";
 
 eachDatabase("reading rows does not end an undoable run", async (db) => {
   await db.exec("CREATE TABLE t (n int)");
-  const driver = await subsystems.find(({ name }) => name === "postgres").driver();
-  await using connection = await driver.connect({
-    target: { url: db.url, env: () => undefined },
-    scripts: () => [],
-    historyTable: "__qop_migrations",
-    session: [],
-    lockTimeout: 60,
-    signal: new AbortController().signal,
-    notify: () => {},
-  });
+  await using opened = await connect(db);
+  const { driver, connection } = opened;
   const values = async () =>
     (await readTables(await driver.tableReader(connection))).get("t").columns[0].sample;
   {

@@ -3,6 +3,7 @@ import { diff } from "../../../../src/schema/diff.ts";
 import type { Schema } from "../../../../src/schema/model.ts";
 import { MysqlConnection } from "../../../../src/subsystems/mysql/connection.ts";
 import { dialect } from "../../../../src/subsystems/mysql/syntax/dialect.ts";
+import { connectOptions } from "../../../support/connection.ts";
 import { eachDatabase, type TestDatabase } from "../../../support/databases.ts";
 
 /** Registers a test that gets an empty database, and a connection to it. */
@@ -11,15 +12,7 @@ export function catalogTest(
   fn: (connection: MysqlConnection, db: TestDatabase) => Promise<void>,
 ) {
   eachDatabase(name, async (db) => {
-    await using connection = await MysqlConnection.open({
-      target: { url: db.url, env: {} },
-      scripts: () => [],
-      historyTable: "history",
-      session: [],
-      lockTimeout: 10,
-      signal: new AbortController().signal,
-      notify: () => {},
-    });
+    await using connection = await MysqlConnection.open(connectOptions(db.url, { lockTimeout: 10 }));
     await fn(connection, db);
   }, { only: ["mysql"] });
 }

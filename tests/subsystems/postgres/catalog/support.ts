@@ -3,20 +3,13 @@ import { catalogOf } from "../../../../src/subsystems/postgres/catalog/mod.ts";
 import { PostgresSession } from "../../../../src/subsystems/postgres/connect/session.ts";
 import { diff } from "../../../../src/schema/diff.ts";
 import type { Schema } from "../../../../src/schema/model.ts";
+import { connectOptions } from "../../../support/connection.ts";
 import { createDatabase, type TestDatabase } from "../../../support/databases.ts";
 import { startPostgres } from "../../../support/servers.ts";
 
 /** A session of qop's own. */
 export function openSession({ url }: TestDatabase) {
-  return PostgresSession.open({
-    target: { url, env: () => undefined },
-    scripts: () => [],
-    historyTable: "__qop_migrations",
-    session: [],
-    lockTimeout: 60,
-    signal: new AbortController().signal,
-    notify: () => {},
-  });
+  return PostgresSession.open(connectOptions(url));
 }
 
 /** Registers the test for the shared server, and for the oldest and the newest version. */

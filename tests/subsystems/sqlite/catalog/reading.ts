@@ -1,17 +1,10 @@
 /** A database in memory, read as qop reads it. */
 import { readSchema } from "../../../../src/subsystems/sqlite/catalog/read.ts";
 import { SqliteSession } from "../../../../src/subsystems/sqlite/connect/session.ts";
+import { connectOptions } from "../../../support/connection.ts";
 
 export async function openMemory() {
-  const session = await SqliteSession.open({
-    target: { url: "sqlite::memory:", env: {} },
-    scripts: () => [],
-    historyTable: "__qop_migrations",
-    session: [],
-    lockTimeout: 0,
-    signal: new AbortController().signal,
-    notify: () => {},
-  });
+  const session = await SqliteSession.open(connectOptions("sqlite::memory:", { lockTimeout: 0 }));
   return {
     session,
     thread: session.thread,
