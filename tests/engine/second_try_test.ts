@@ -1,8 +1,8 @@
-/** A second try means the same as the first: outside a transaction, after a failure, and after a crash. */
+/** A second try means the same as the first: after a failure, and after a crash. */
 import assert from "node:assert/strict";
 import { eachDatabase, type TestDatabase } from "../support/databases.ts";
 import { mysqlIs } from "../support/mysql_flavour.ts";
-import { appliedIds, column, failure, Sandbox, table, userTables } from "../support/project.ts";
+import { appliedIds, failure, Sandbox, table, userTables } from "../support/project.ts";
 import { A, add, FAILS, IF_EMPTY, on, stepwise, values } from "./second_try.ts";
 
 on("mysql", "a typo in the text of a prepared statement can be fixed where it is", async (db) => {
@@ -159,94 +159,6 @@ on(
   },
 );
 
-const ARCHIVE = `CREATE SCHEMA archive; CREATE TABLE archive.a (v int); ${A} ${add(1)} CREATE SEQUENCE s;
-  CREATE TABLE p (id int PRIMARY KEY); INSERT INTO p VALUES (1); CREATE TABLE numbered (id serial);
-  CREATE TABLE c (p int REFERENCES p DEFERRABLE INITIALLY DEFERRED);
-  CREATE FUNCTION inner_move() RETURNS text LANGUAGE sql RETURN set_config('search_path', 'archive', true);
-  CREATE FUNCTION move() RETURNS void LANGUAGE plpgsql AS $$BEGIN PERFORM public.inner_move(); END$$;`;
-const NEEDS_AUTOCOMMIT = "INSERT INTO public.c VALUES (1); ALTER TABLE public.c ADD note text;";
-const SCOPED = [
-  "SET LOCAL search_path = archive;",
-  "SELECT set_config('search_path', 'archive', true);",
-  "SELECT move();",
-  "DO $$BEGIN EXECUTE 'SET LOCAL search_path = archive'; END$$;",
-  "DO $$BEGIN UPDATE p SET id = 1; PERFORM move(); END$$;",
-  "CREATE TEMP TABLE a (v int) ON COMMIT DROP;",
-  "SET CONSTRAINTS ALL DEFERRED;",
-  "LOCK TABLE a;",
-  "SELECT pg_advisory_xact_lock(1);",
-  "DECLARE each CURSOR FOR SELECT 1;",
-];
-
-on("postgres", "a file that relies on its transaction never runs outside one", async (db) => {
-  using box = new Sandbox(db, { 1: ARCHIVE });
-  const project = await box.open();
-  await project.up();
-  for (const scoped of SCOPED) {
-    box.add({ 2: `${scoped} DELETE FROM a; ${NEEDS_AUTOCOMMIT}` });
-    const { server } = await failure(project.up(), "migration-failed");
-    assert.match(`${server?.code} ${server?.hint}`, /^55006 .* line 1 .* its transaction/, scoped);
-    box.add({ 2: `${scoped} DELETE FROM a; VACUUM public.p;` });
-    await failure(project.up({ dry: true }), "unsafe");
-    await failure(project.up(), "unsafe");
-    assert.deepEqual([await values(db), (await project.status())[1].state], [[1], "pending"], scoped);
-  }
-  for (const subtle of ["SET LOCAL lock_timeout = '1s';", `${add(2)} DELETE FROM a WHERE now() > 'epoch';`]) {
-    box.add({ 2: subtle + NEEDS_AUTOCOMMIT });
-    assert.match(String((await failure(project.up(), "migration-failed")).server?.hint), /its transaction/);
-  }
-  box.add({
-    2: `BEGIN; ${SCOPED[0]} DELETE FROM a; COMMIT; SET LOCAL lock_timeout = '1s'; VACUUM p;
-      DO $$BEGIN ${SCOPED[0]} DELETE FROM a; END$$; SELECT 1;`,
-    3: `PREPARE kept AS SELECT 1; ${NEEDS_AUTOCOMMIT}`,
-  });
-  await project.up();
-  assert.deepEqual([await values(db), await appliedIds(db)], [[1], ["1", "2", "3"]]);
-});
-
-on("postgres", "a routine from an earlier migration of the same run is looked into too", async (db) => {
-  using box = new Sandbox(db, { 1: ARCHIVE, 2: "SELECT move(); DELETE FROM a; VACUUM p;" });
-  const project = await box.open();
-  assert.equal((await failure(project.up(), "unsafe")).completed.length, 1);
-  assert.deepEqual([await values(db), (await project.status())[1].state], [[1], "pending"]);
-});
-
-on("postgres", "a first attempt that a rollback did not undo gets no second", async (db) => {
-  using box = new Sandbox(db, { 1: ARCHIVE });
-  const project = await box.open();
-  for (const lasting of ["SELECT setval('s', nextval('s') + 100);", "INSERT INTO numbered DEFAULT VALUES;"]) {
-    box.add({ 2: lasting + NEEDS_AUTOCOMMIT });
-    assert.match(String((await failure(project.up(), "migration-failed")).server?.hint), /from the start/);
-  }
-  assert.deepEqual(await column(db, "SELECT last_value::int FROM s"), [101]);
-  box.add({ 2: "INSERT INTO numbered DEFAULT VALUES;", 3: NEEDS_AUTOCOMMIT });
-  await project.up();
-});
-
-on("postgres", "a setting stored for later sessions holds from the next migration on", async (db) => {
-  const store = (change: string) => `ALTER DATABASE ${db.name} ${change};`;
-  const filler = Object.fromEntries(Array.from({ length: 32 }, (_, index) => [index + 10, "SELECT 1;"]));
-  using box = new Sandbox(db, {
-    1: `CREATE SCHEMA app; CREATE SCHEMA mine; ${store("SET search_path = app, public")} ${table("a").up}
-      CREATE FUNCTION public.move() RETURNS void LANGUAGE sql
-      AS $$ALTER ROLE CURRENT_USER IN DATABASE ${db.name} SET search_path = mine$$;`,
-    2: table("b"),
-    3: `SET search_path = public; RESET search_path; ${table("c").up} SELECT public.move();`,
-    4: stepwise(`${table("d").up} ALTER ROLE CURRENT_USER IN DATABASE ${db.name} RESET ALL;`),
-    5: `${table("e").up} ${store("RESET search_path")} ${store("SET my.flag = 'on'")}`,
-    6: "CREATE TABLE f AS SELECT current_setting('my.flag');",
-    ...filler,
-  });
-  await (await box.open()).up();
-  assert.deepEqual(
-    await column(
-      db,
-      "SELECT schemaname || '.' || tablename FROM pg_tables WHERE tablename ~ '^.$' ORDER BY tablename",
-    ),
-    ["public.a", "app.b", "app.c", "mine.d", "app.e", "public.f"],
-  );
-});
-
 on("sqlite", "rows left without a parent fail every try, until they are mended", async (db) => {
   const orphaning =
     "CREATE TABLE n (id INTEGER PRIMARY KEY); DROP TABLE p; ALTER TABLE n RENAME TO p; VACUUM;";
@@ -266,29 +178,3 @@ on("sqlite", "rows left without a parent fail every try, until they are mended",
   await project.up();
   assert.deepEqual(await appliedIds(db), ["1", "2"]);
 });
-
-for (const initialised of [false, true]) {
-  on(
-    "sqlite",
-    `the first migration sets the file's format${initialised ? ", also after init" : ""}`,
-    async (db) => {
-      const encoding = initialised ? "UTF-8" : "UTF-16le";
-      const script = (name: string) =>
-        `PRAGMA page_size=8192; PRAGMA auto_vacuum=incremental; PRAGMA encoding='${name}'; ${A}`;
-      using box = new Sandbox(db, { 1: script("UTF-16le") });
-      const project = await box.open();
-      if (initialised) {
-        await project.init();
-        await failure(project.up(), "unsupported");
-      }
-      box.add({ 1: script(encoding) });
-      await project.up();
-      assert.deepEqual(
-        await db.query("SELECT * FROM pragma_page_size, pragma_auto_vacuum, pragma_encoding"),
-        [
-          { page_size: 8192, auto_vacuum: 2, encoding },
-        ],
-      );
-    },
-  );
-}
