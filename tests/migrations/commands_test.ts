@@ -1,24 +1,20 @@
 import assert from "node:assert/strict";
-import { LAYOUT_NAMES, type LayoutName } from "../../src/migrations/layout.ts";
+import { LAYOUT_NAMES } from "../../src/migrations/layout.ts";
 import { LAYOUTS } from "../../src/migrations/recognise.ts";
-import { eachDatabase, type TestDatabase } from "../support/databases.ts";
+import { eachDatabase } from "../support/databases.ts";
 import { failure, userTables } from "../support/project.ts";
-import { TestFolder } from "./folder.ts";
+import { open, TestFolder } from "./folder.ts";
 import { SAMPLES } from "./samples.ts";
 
 const SQLITE = { only: ["sqlite"] } as const;
 const idsOf = (items: readonly { id: string }[]) => items.map((each) => each.id);
-
-function open(folder: TestFolder, db: TestDatabase, layout?: LayoutName) {
-  return folder.open({ config: false, url: db.url, dir: folder.root, layout });
-}
 
 for (const layout of LAYOUT_NAMES) {
   eachDatabase(`every command works on the ${layout} layout, or says why not`, async (db) => {
     const { ids, files, each } = SAMPLES[layout];
     const [, second = "", third = ""] = ids;
     using folder = new TestFolder(files);
-    const project = await open(folder, db, layout);
+    const project = await open(folder, db, { layout });
     const states = async () => (await project.status()).map((status) => status.state);
 
     assert.deepEqual(idsOf(await project.diff()), ids);

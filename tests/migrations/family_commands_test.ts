@@ -2,13 +2,11 @@
 import assert from "node:assert/strict";
 import { eachDatabase, type TestDatabase } from "../support/databases.ts";
 import { appliedIds, failure, userTables } from "../support/project.ts";
-import { type Files, TestFolder } from "./folder.ts";
+import { type Files, open, TestFolder } from "./folder.ts";
 import { down, journal, SAMPLES, up } from "./samples.ts";
 
 const SQLITE = { only: ["sqlite"] } as const;
 
-const open = (folder: TestFolder, db: TestDatabase) =>
-  folder.open({ config: false, url: db.url, dir: folder.root });
 const states = async (folder: TestFolder, db: TestDatabase) =>
   (await (await open(folder, db)).status()).map(({ id, state }) => `${id} ${state}`);
 
@@ -69,7 +67,7 @@ eachDatabase("a statement ends where its tool says, with or without a semicolon"
     "0000_a.sql": `${up("a").trim()}${breakpoint}${bare("b")}${breakpoint}${up("c")}${breakpoint}`,
     "meta/_journal.json": journal("0000_a"),
   });
-  await (await drizzle.open({ config: false, url: db.url, dir: drizzle.root, tablePrefix: "__qop_first" }))
+  await (await open(drizzle, db, { tablePrefix: "__qop_first" }))
     .up();
   const block = (name: string) => `-- +migrate StatementBegin\n${bare(name)}-- +migrate StatementEnd\n`;
   const text = `-- +migrate Up\n${block("d")}${block("e")}`;
@@ -152,7 +150,7 @@ eachDatabase("what qop does not read is named, with what to do, and nothing runs
     "1_a.sql": "SELECT 'Dear {{ name }}', '{{1,2}}'; -- {{ note }}",
     "2_b.sql": `SELECT '{{1,2}}';\n${tern}SELECT '{{.name}}';`,
   });
-  const project = await folder.open({ config: false, url: db.url, dir: folder.root, layout: "pairs" });
+  const project = await open(folder, db, { layout: "pairs" });
   await project.up();
   assert.match((await failure(project.down(), "syntax")).message, /template/);
 }, SQLITE);

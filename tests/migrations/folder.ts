@@ -2,7 +2,9 @@
 import assert from "node:assert/strict";
 import type { LayoutName } from "../../src/migrations/layout.ts";
 import { readMigrationSet } from "../../src/migrations/migration_set.ts";
+import type { OpenOptions } from "../../src/mod.ts";
 import { QopError } from "../../src/util/errors.ts";
+import type { TestDatabase } from "../support/databases.ts";
 import { Sandbox } from "../support/project.ts";
 
 export type Files = Record<string, string | Uint8Array>;
@@ -40,6 +42,11 @@ export class TestFolder extends Sandbox {
   ids(layout?: LayoutName) {
     return this.migrationSet(layout).migrations.map((each) => each.id);
   }
+}
+
+/** The folder as a project without a config. */
+export function open(folder: TestFolder, db: TestDatabase, options: OpenOptions = {}) {
+  return folder.open({ config: false, url: db.url, dir: folder.root, ...options });
 }
 
 /** All that the error of a call says, with `/` in its paths. */

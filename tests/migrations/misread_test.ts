@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { LAYOUT_NAMES } from "../../src/migrations/layout.ts";
 import { eachDatabase, type TestDatabase } from "../support/databases.ts";
 import { column, failure, Sandbox, table, userTables } from "../support/project.ts";
-import { type Files, TestFolder } from "./folder.ts";
+import { type Files, open, TestFolder } from "./folder.ts";
 import { journal, SAMPLES } from "./samples.ts";
 
 const SQLITE = { only: ["sqlite"] } as const;
@@ -24,10 +24,6 @@ const MARKERS = [
     "-- migration:down",
   ],
 ];
-
-function open(folder: TestFolder, db: TestDatabase, options = {}) {
-  return folder.open({ config: false, url: db.url, dir: folder.root, ...options });
-}
 
 const embedded = (db: TestDatabase, up: string, more = {}) => {
   using box = new Sandbox();

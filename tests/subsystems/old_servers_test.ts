@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createDatabase } from "../support/databases.ts";
 import { testWith } from "../support/programs.ts";
-import { failure, Sandbox, table } from "../support/project.ts";
+import { failure, Sandbox, table, userTables } from "../support/project.ts";
 import { type Server, startMysql, startPostgres } from "../support/servers.ts";
 
 async function assertRefused(starting: Promise<Server>, expected: RegExp) {
@@ -35,5 +35,5 @@ Deno.test("postgres: an old server is migrated, and named as too old for the che
   assert.deepEqual(await db.tables(), []);
   await project.up();
   await project.down();
-  assert.deepEqual((await db.tables()).filter((name) => !name.startsWith("__qop")), ["a"]);
+  assert.deepEqual(await userTables(db), ["a"]);
 });

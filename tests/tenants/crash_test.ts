@@ -4,9 +4,8 @@ import { createDatabase, eachDatabase } from "../support/databases.ts";
 import { startPgbouncer } from "../support/pgbouncer.ts";
 import { column, table, until } from "../support/project.ts";
 import { testWith } from "../support/programs.ts";
-import { states, withTenants } from "./support.ts";
+import { numbers, states, withTenants } from "./support.ts";
 
-const numbers = (count: number) => Array.from({ length: count }, (_, index) => String(index + 1));
 const COUNTING = {
   1: "CREATE TABLE runs (n INTEGER);",
   2: "INSERT INTO runs VALUES (2);",

@@ -2,10 +2,9 @@
 import assert from "node:assert/strict";
 import { eachDatabase } from "../support/databases.ts";
 import { column, failure, table, userTables } from "../support/project.ts";
-import { fleetFailure, states, withTenants } from "./support.ts";
+import { fleetFailure, numbers, states, withTenants } from "./support.ts";
 
 const POSTGRES = { only: ["postgres"] } as const;
-const numbers = (count: number) => Array.from({ length: count }, (_, index) => String(index + 1));
 
 eachDatabase("each tenant is migrated, whatever its name, and is an ordinary database", async (db) => {
   const names = ["1", `A "b'.%\`é`, ...db.kind === "postgres" ? ["x".repeat(61)] : []];

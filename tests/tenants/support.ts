@@ -64,6 +64,11 @@ export async function withTenants(db: TestDatabase, names: string[], migrations:
   };
 }
 
+/** Short names for this many tenants, from "1" on. */
+export function numbers(count: number) {
+  return Array.from({ length: count }, (_, index) => String(index + 1));
+}
+
 /** Each tenant's state, or the code of its error. */
 export function states({ tenants }) {
   return tenants.map((each) => each.error?.code ?? each.state);

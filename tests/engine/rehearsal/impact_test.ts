@@ -3,6 +3,7 @@ import { eachDatabase, type TestDatabase } from "../../support/databases.ts";
 import { isOn } from "../../support/mysql_flavour.ts";
 import { numbers, renaming } from "../../support/portable_sql.ts";
 import { column, failure, Sandbox, table } from "../../support/project.ts";
+import { lossesOf } from "./cases.ts";
 
 const USERS = `CREATE TABLE users (id INTEGER PRIMARY KEY, email VARCHAR(50), age INTEGER, unused INTEGER);
   INSERT INTO users VALUES (1, 'a', 30, NULL), (2, 'b', 40, NULL), (3, NULL, 50, NULL);
@@ -21,11 +22,6 @@ async function rehearsing(db: TestDatabase) {
   };
   return { box, project, rehearse, [Symbol.dispose]: () => box[Symbol.dispose]() };
 }
-
-const lossesOf = (impact) =>
-  impact.statements.flatMap((each) => each.losses).map(({ table, column, count }) =>
-    `${count} ${table}${column ? `.${column}` : ""}`
-  );
 
 eachDatabase("data destroyed is counted, and data that is only moved is not", async (db) => {
   using stage = await rehearsing(db);

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createBackup, listBackups, restoreBackup } from "../../../src/operations/backup/mod.ts";
 import { mysqlIs } from "../../support/mysql_flavour.ts";
 import { exists, findProgram } from "../../support/programs.ts";
+import { until } from "../../support/project.ts";
 import { eachContext, ids, PROGRAMS } from "./context.ts";
 
 const servers = { only: Deno.build.os === "windows" ? [] : ["postgres", "mysql"] };
@@ -61,7 +62,7 @@ eachContext("a dump that fails or is stopped half way leaves no file", async (db
     createBackup({ ...dumping(`touch '${started}'; exec sleep 600`), signal: stop.signal }),
     { name: "AbortError" },
   );
-  while (!exists(started)) await new Promise((resolve) => setTimeout(resolve, 10));
+  await until(() => exists(started));
   stop.abort();
   await stopped;
   assert.deepEqual(Array.from(Deno.readDirSync(context.directory), ({ name }) => name), [".gitignore"]);
