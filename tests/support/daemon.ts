@@ -11,7 +11,7 @@ export const account: { uid?: number; gid?: number } = Deno.uid() === 0 ? { uid:
 export const CACHE = Deno.env.get("QOP_TEST_CACHE") ?? join(tmpdir(), `qop-test-cache-${Deno.uid() ?? 0}`);
 
 /** Gives a path to the servers' account. */
-export function handOver(path: string): void {
+function handOver(path: string): void {
   if (account.uid !== undefined) Deno.chownSync(path, account.uid, account.gid ?? null);
 }
 

@@ -3,7 +3,7 @@ import { BEYOND_BABELFISH, SHARED, UNSUITED } from "./selection.ts";
 import { chosenUrl } from "../../support/servers.ts";
 
 /** An administrator's URL, of the form `sqlserver://user:password@host:port/master?options`. */
-export const MSSQL_URL = chosenUrl("mssql");
+const MSSQL_URL = chosenUrl("mssql");
 
 /** Whether the server is Babelfish, and not Microsoft's. */
 export const IS_BABELFISH = MSSQL_URL !== undefined && await openMssql(MSSQL_URL).then(async (session) => {
