@@ -71,6 +71,7 @@ eachDatabase(
     using box = await longPlan(db, 300);
     let cutShort = 0;
     let applied = 0;
+    let heard = 0;
     for (const ahead of moments(8, 12)) {
       const { child, done, said } = box.start("up --yes --verbose");
       await said(new RegExp(`Applying ${Math.min(applied + 1 + ahead, 300)}\\b|Nothing`));
@@ -80,9 +81,11 @@ eachDatabase(
       const reported = [...(await done).stderr.matchAll(/^Applied (\d+)/gm)].map((match) => Number(match[1]));
       applied = await assertConsistent(box, db);
       assert.ok(reported.every((id) => id <= applied));
+      heard += reported.length;
       if (applied < 300) cutShort++;
     }
     assert.ok(cutShort > 0);
+    assert.ok(heard > 0, "no run reported a migration as applied");
     await assertFinishes(box, db, 300);
   },
 );

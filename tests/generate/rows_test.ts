@@ -36,7 +36,7 @@ eachDatabase("a down deletes the rows that its up inserts by their keys, and no 
   await project.up();
   await db.exec(`INSERT INTO roles VALUES (3, NULL); INSERT INTO words VALUES ('b', NULL);
     INSERT INTO settings VALUES ('ui', 'mine', 2), ('db', 'size', NULL)`);
-  await assert.rejects(project.down({ to: "1" }));
+  await failure(project.down({ to: "1" }), "migration-failed");
   assert.equal((await db.query("SELECT * FROM settings")).length, 4);
   await db.exec("UPDATE settings SET role = 3 WHERE name = 'mine'");
   await project.down({ to: "1" });
