@@ -6,6 +6,7 @@ import { named } from "./names.ts";
 import { withoutDatabase } from "./own_name.ts";
 import { rename } from "./renames.ts";
 import { draftSequence } from "./sequences.ts";
+import { allowingZeroDates } from "./settings.ts";
 import { differing, find, isSame, objectsOf, type Sides, sidesOf } from "./sides.ts";
 import { type MysqlSnapshot, snapshot } from "./snapshot.ts";
 import { draftCode } from "./stored_code.ts";
@@ -47,7 +48,7 @@ function draft(sides: Sides): Draft {
       ...code.before,
       ...dropped.filter(isInTheWay).map(drop),
       ...sequencesOf(to).flatMap((each) => draftSequence(each, sides)),
-      ...tables.statements,
+      ...allowingZeroDates(tables.statements, sides),
       ...dropped.filter((each) => !isInTheWay(each)).map(drop),
       ...code.after,
       ...grantsOnlyIn(to, from),

@@ -1,10 +1,17 @@
-/** Stored code keeps the settings of the session that made it, and the mysql client must be told where it ends. */
-import type { DatabaseObject } from "../../../schema/model.ts";
+/**
+ * The settings that statements need. Stored code keeps those of the session that made it, and the mysql client
+ * must be told where it ends.
+ */
+import { type DatabaseObject, partsOf } from "../../../schema/model.ts";
 import { endOf } from "../../../sql/tokens.ts";
 import { matches } from "../../../sql/words.ts";
 import { modesOf } from "../catalog/stored_code.ts";
 import { tokensIn } from "../catalog/text.ts";
-import type { Sides } from "./sides.ts";
+import { named } from "./names.ts";
+import { objectsOf, type Sides } from "./sides.ts";
+
+const ZERO_DATE = /^'(\d{4}-00-\d\d|\d{4}-\d\d-00)\b/;
+const AGAINST_ZERO_DATES = /^(NO_ZERO_DATE|NO_ZERO_IN_DATE|TRADITIONAL)$/;
 
 /** An object, and the statement that makes it. */
 export interface Creation {
@@ -41,6 +48,22 @@ export function withSettings(creations: readonly Creation[], sides: Sides): stri
   }
   change();
   return statements;
+}
+
+/** A strict server neither makes nor alters a table that has a zero date as a default. */
+export function allowingZeroDates(statements: readonly string[], { from, to }: Sides): readonly string[] {
+  const modes = from.session.sql_mode?.split(",") ?? [];
+  const lenient = modes.filter((mode) => !AGAINST_ZERO_DATES.test(mode));
+  const isNeeded = lenient.length < modes.length &&
+    [from, to].flatMap((side) => objectsOf(side, "table")).some((table) =>
+      partsOf(table, "column").some((column) =>
+        /^(date|timestamp)/.test(column.type.sql) && ZERO_DATE.test(column.default ?? "")
+      ) &&
+      statements.some((each) => each.includes(named(table.name)))
+    );
+  return isNeeded
+    ? [`SET sql_mode = '${lenient}';`, ...statements, `SET sql_mode = '${modes}';`]
+    : statements;
 }
 
 function settingsOf(object: DatabaseObject | undefined, { from: { session }, collation }: Sides): string[] {

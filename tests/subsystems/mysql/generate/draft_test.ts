@@ -272,3 +272,15 @@ planningTest("a table is not given an engine that would drop its rows", async ({
     unhandled: ["table t would lose its rows, since its new engine keeps none"],
   });
 });
+
+planningTest("a zero date as a default is written for a server that refuses one", async (_, db) => {
+  const users = (more = "") =>
+    `SET sql_mode = ''; CREATE TABLE users (id int PRIMARY KEY, born date NOT NULL DEFAULT '0000-00-00'${more});`;
+  using box = new Sandbox(db, { 1: users() }, `session = ["SET sql_mode = 'TRADITIONAL'"]`);
+  box.write("wanted/schema.sql", users(", age int"));
+  await using project = await box.open();
+  await project.create({ from: box.path("wanted") });
+  await project.up();
+  assert.equal((await db.query("SHOW COLUMNS FROM users")).length, 3);
+  assert.match(JSON.stringify(await project.dump()), /DEFAULT '0000-00-00'/);
+});
