@@ -49,6 +49,8 @@ export interface Measurement {
   readonly losses?: readonly DataLoss[];
   /** The tables that it changed and that had no rows, which could have shown a hazard. */
   readonly unjudged?: readonly string[];
+  /** Why some other hazard could not have shown. It completes "could not judge:". */
+  readonly doubt?: string;
 }
 
 /** The measurement of a statement that was not run. The reason completes "left out, as". */

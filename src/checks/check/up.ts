@@ -125,7 +125,7 @@ export class UpRun {
         safer: safer.slice(0, 3).join(" ") || null,
       });
     }
-    const [{ leftOut, unjudged, rows, losses }] = impacts as [StatementImpact];
+    const [{ leftOut, unjudged, doubt, rows, losses }] = impacts as [StatementImpact];
     const mild = this.#trial.onlyMild.filter((table) =>
       DEPENDS_ON_VALUES.test(statement.text) && names(statement, table)
     );
@@ -138,7 +138,7 @@ export class UpRun {
       notebook.doubt(statement, `there are no rows in ${some(unjudged)}`);
     } else if (mild.length > 0) {
       notebook.doubt(statement, `${some(mild)} had only mild rows, as an earlier migration fails on others`);
-    }
+    } else if (doubt) notebook.doubt(statement, doubt);
     if (rows > 0 && losses.length === 0 && /^(UPDATE|DELETE|MERGE|WITH)\b/i.test(statement.text)) {
       notebook.count(statement, `It changes ${count(rows, "sample row")}.`);
     }

@@ -65,7 +65,7 @@ export function impactMarkdown({ migrations, note }: RunReport, failOn: readonly
   );
   const hazards = [...new Set(migrations.flatMap((each) => each.impact?.hazards ?? []))];
   const unjudged = migrations.flatMap((each) => each.impact?.statements ?? []).filter((each) =>
-    each.unjudged.length > 0 || (each.leftOut && each.hazards.length === 0)
+    each.unjudged.length > 0 || each.doubt || (each.leftOut && each.hazards.length === 0)
   );
   const doubt = migrations.some((each) => each.impact?.judged === false)
     ? "hazards were not judged"
@@ -106,7 +106,7 @@ function totalsOf(migration: Migration): string {
 
 function notableOf({ impact }: Migration): StatementImpact[] {
   return (impact?.statements ?? []).filter((each) =>
-    each.hazards.length > 0 || each.leftOut || each.durationMs >= SLOW_MS
+    each.hazards.length > 0 || each.leftOut || each.doubt || each.durationMs >= SLOW_MS
   );
 }
 

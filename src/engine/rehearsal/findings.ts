@@ -15,7 +15,7 @@ export interface Finding {
 
 /** All there is to say about a statement. `size` spells a number of bytes; without it, no size is given. */
 export function findingsOf(
-  { leftOut, losses, rewrites, locks, unjudged }: StatementImpact,
+  { leftOut, losses, rewrites, locks, unjudged, doubt }: StatementImpact,
   size?: (bytes: number) => string,
 ): Finding[] {
   return [
@@ -33,6 +33,7 @@ export function findingsOf(
         : { text };
     }),
     ...unjudged.length > 0 ? [{ text: `could not judge: no rows in ${some(unjudged)}` }] : [],
+    ...doubt ? [{ text: `could not judge: ${doubt}` }] : [],
   ];
 }
 

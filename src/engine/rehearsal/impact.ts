@@ -21,6 +21,8 @@ export interface StatementImpact {
   readonly hazards: readonly Hazard[];
   /** The tables that it changes and that have no rows, so that it may have hazards which did not show. */
   readonly unjudged: readonly string[];
+  /** Present when it may have a hazard that did not show for another reason, which this gives. */
+  readonly doubt?: string;
 }
 
 /** One migration of a rehearsal. */
@@ -62,6 +64,7 @@ export function impactOf(measurements: readonly Measurement[], compiled: Compile
       losses: losses.map(concealed),
       hazards,
       unjudged: (measurement.unjudged ?? []).map(compiled.conceal),
+      ...measurement.doubt && { doubt: compiled.conceal(measurement.doubt) },
     };
   });
   const hazards = HAZARDS.filter((hazard) => statements.some((each) => each.hazards.includes(hazard)));
