@@ -125,7 +125,9 @@ export async function redo(workspace: Workspace, options: RedoOptions): Promise<
     const stored = await db.store.scripts(options.remote ? [] : edited.map((entry) => entry.id));
     const steps = plan.steps.map((step) => {
       const { id, migration, progress } = step.entry;
-      const { up, down: script } = step.direction === "down" && stored.get(id) || {};
+      const { up, down: kept } = step.direction === "down" && stored.get(id) || {};
+      // An empty up left nothing to undo, whatever down has been stored beside it since.
+      const script = up && kept && isBlank(up.text, db) ? { ...kept, text: "" } : kept;
       if (!up || !script || script.text === migration?.down()?.text) return step;
       if (isBlank(script.text, db) && !isBlank(up.text, db)) return step;
       // A down that stopped half way goes on with the text that it began with.

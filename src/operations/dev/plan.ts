@@ -163,11 +163,12 @@ function downOf(
   if (progress?.direction === "down" && progress.running !== null) {
     throw refusal("nobody knows how far its down got");
   }
+  // An empty up left nothing to undo. A down beside it was written for the up to come.
+  if (stored && migration?.kind !== "code" && isBlank(stored.up.text, db)) {
+    return { ...stored.up, file: `the stored down of ${id}` };
+  }
   if (down && !isBlank(down.text, db)) return down;
   if (stored && isSquashedText(stored.up.text)) throw refusal("a baseline made it, and that has no down");
-  if (stored && migration?.kind !== "code" && isBlank(stored.up.text, db)) {
-    return down ?? { ...stored.up, file: `the stored down of ${id}` };
-  }
   const written = migration?.down();
   const usable = applied && written && !isBlank(written.text, db);
   // A down that was written after its up had been applied fits as long as that up is unchanged.

@@ -188,3 +188,16 @@ eachDatabase(
   },
   SQLITE,
 );
+
+for (const again of ["dev", "redo"] as const) {
+  eachDatabase(`${again} does not run a down that was written before its up`, async (db) => {
+    using box = new Sandbox(db, { 1: `${table("a").up} INSERT INTO a VALUES (7);`, 2: "" });
+    const project = await box.open();
+    await project.dev();
+    box.add({ 2: { up: "", down: "DELETE FROM a;" } });
+    await project.dev();
+    box.add({ 2: { up: "INSERT INTO a VALUES (8);", down: "DELETE FROM a;" } });
+    assert.equal(steps(await project[again]()), "down 2, up 2");
+    assert.deepEqual(await column(db, "SELECT id FROM a ORDER BY id"), [7, 8]);
+  }, SQLITE);
+}
