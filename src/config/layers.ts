@@ -36,10 +36,9 @@ export interface Gathered extends FoundConfig {
   readonly discovery: Discovery | undefined;
   /** Where `DATABASE_URL` came from, when it was taken without being asked for. */
   readonly guessed: string | undefined;
+  /** The client's own variable, such as `PGHOST`, when nothing else names the database. */
+  readonly clientVariable: string | undefined;
 }
-
-/** Under `qop sub`, these name a database by themselves. */
-const DRIVER_VARIABLES = ["PGHOST", "PGDATABASE", "PGSERVICE"];
 
 const CONNECTION_PART = /(URL|HOST|HOSTADDR|PORT|DATABASE|SERVICE|USER|PASSWORD|PWD)$/;
 
@@ -77,7 +76,9 @@ export async function gatherLayers(
   const implied = (env: Environment) =>
     declared ?? impliedSubsystem(available, layersFor(undefined, env), env);
   const known = project.config ? undefined : implied(configured) ?? usersOwn();
-  const discovery = project.config || namesDatabase(layersFor(known, configured), { known, env: configured })
+  const isNamed = project.config !== undefined || namesDatabase(layersFor(known, configured), known);
+  const clientVariable = isNamed ? undefined : known?.server?.variables?.find((name) => configured(name));
+  const discovery = isNamed || clientVariable
     ? undefined
     : await discover(configured, { dir: layerOf(early, "directory")?.values.directory });
   const env = discovery?.env ?? configured;
@@ -105,6 +106,7 @@ export async function gatherLayers(
     environmentsFile,
     discovery,
     guessed,
+    clientVariable,
   };
 }
 
@@ -115,14 +117,10 @@ const USUAL_LAYER: Layer = {
 };
 
 /** `--database` alone picks another database on the server of `DATABASE_URL`. Another host gets none of it. */
-function namesDatabase(
-  layers: readonly Layer[],
-  { known, env }: { known: Subsystem | undefined; env: Environment },
-): boolean {
-  if (layerOf(layers, "connection", "host")) return true;
-  return known !== undefined &&
-    (layerOf(layers, "port", "database", "user") !== undefined ||
-      (known.server !== undefined && DRIVER_VARIABLES.some((name) => env(name))));
+function namesDatabase(layers: readonly Layer[], known: Subsystem | undefined): boolean {
+  return Boolean(
+    layerOf(layers, "connection", "host") || (known && layerOf(layers, "port", "database", "user")),
+  );
 }
 
 function layerFor(section: Section, subsystem: Subsystem | undefined): Layer {

@@ -122,7 +122,8 @@ export async function resolveSettings(
         "tenants",
         "tenant",
       );
-      return configPath !== undefined || given !== undefined || places.candidates() !== undefined;
+      return configPath !== undefined || given !== undefined || gathered.clientVariable !== undefined ||
+        places.candidates() !== undefined;
     },
     get directory() {
       return places.directory();
@@ -199,8 +200,21 @@ export function missingConfig(): QopError {
   });
 }
 
-/** What a person should know about how the database was chosen. */
-function* remarksOn({ guessed, layers, environment, envFile, env, environmentsFile }: Gathered) {
+/** What a person should know about how the database was chosen. Throws if that would be a guess. */
+function* remarksOn(
+  { guessed, clientVariable, layers, environment, envFile, env, environmentsFile }: Gathered,
+) {
+  if (clientVariable && env(USUAL_VARIABLE)) {
+    const [both, cure] = [
+      `${clientVariable} and ${USUAL_VARIABLE} both name a database`,
+      `pass --url "$${USUAL_VARIABLE}"`,
+    ];
+    // With a folder, an earlier release went by the client's variables.
+    if (!layerOf(layers, "directory")) {
+      throw new QopError("config", both, { hint: `Nothing was changed. Unset one of them, or ${cure}.` });
+    }
+    yield { type: "warning", message: `${both}, and qop uses the first. For the other, ${cure}` } as const;
+  }
   if (guessed) yield { type: "info", message: `Using ${USUAL_VARIABLE} from ${guessed}.` } as const;
   if (environmentsFile && !env.file) {
     yield {

@@ -28,6 +28,8 @@ export interface Subsystem {
   /** Present for a server, which has a host, a user and a password, and absent for a file. */
   readonly server?: {
     readonly usualPort: number;
+    /** The variables of its own clients that name a database by themselves. */
+    readonly variables?: readonly string[];
     /** Where certificates are checked by default: the URL's option that accepts any. */
     readonly anyCertificate?: string;
   };

@@ -165,3 +165,22 @@ Deno.test("no other way of naming the project from a subfolder makes a second SQ
   }
   assert.deepEqual(named(box, /app\.db$/), ["app.db"]);
 });
+
+eachDatabase("PostgreSQL's variables and DATABASE_URL do not outvote each other in silence", async (db) => {
+  using box = repository({ "migrations/1_a.up.sql": up });
+  const { hostname, port, username, password } = new URL(db.url);
+  const own = { PGHOST: hostname, PGPORT: port, PGUSER: username, PGPASSWORD: password, PGDATABASE: db.name };
+  const both = { ...own, DATABASE_URL: "postgres://ann@db.invalid/app" };
+  const refused = await box.qop("sub pg up -y", { env: both });
+  assert.match(refused.stderr, /^error: PGHOST and DATABASE_URL both name a database/);
+  assert.deepEqual([refused.code, await userTables(db)], [1, []]);
+  assert.match((await box.ok("sub pg list --dir migrations", { env: both })).stderr, /^warning: PGHOST and/);
+  await box.ok("sub pg up -y", { env: own });
+  assert.deepEqual(await userTables(db), ["a"]);
+}, { only: ["postgres"] });
+
+eachDatabase("PostgreSQL's variables mean nothing to another database", async (db) => {
+  using box = repository({ "migrations/1_a.up.sql": up });
+  await box.ok("sub mysql up -y", { env: { PGHOST: "db.invalid", DATABASE_URL: db.url } });
+  assert.deepEqual(await userTables(db), ["a"]);
+}, { only: ["mysql"] });

@@ -10,7 +10,7 @@ export const postgres: Subsystem = {
     /^(jdbc:postgresql:|(postgres(ql)?(\+\w+)?|postgis|pgx[45]?):\/\/)/i.test(url) ||
     /(^|\s)(host|hostaddr|dbname|service)\s*=/.test(url),
   exampleUrl: "postgresql://user@localhost:5432/app",
-  server: { usualPort: 5432 },
+  server: { usualPort: 5432, variables: ["PGHOST", "PGDATABASE", "PGSERVICE"] },
   defaultSchema: "public",
   permissions: {
     "--allow-net": "to reach the server",
