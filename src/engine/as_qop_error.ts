@@ -5,6 +5,12 @@ import { missingPermission, QopError } from "../util/errors.ts";
 export function asQopError(thrown: unknown, signal: AbortSignal): unknown {
   // When cleaning up fails too, the first failure is the one that explains it.
   if (thrown instanceof SuppressedError) return asQopError(thrown.suppressed, signal);
+  // Deno's look-up of a host name reports a missing permission as an error of the system.
+  if (
+    thrown instanceof QopError && thrown.code === "connection" && /getaddrinfo EPERM/.test(thrown.message)
+  ) {
+    return missingPermission(new Error(`${thrown.message}, which needs --allow-net`));
+  }
   if (thrown instanceof QopError && (thrown.code === "aborted" || !signal.aborted)) return thrown;
   if (signal.aborted) {
     const completed = thrown instanceof QopError ? thrown.completed : [];

@@ -84,3 +84,23 @@ testWith(["python3"], "on a terminal, the source without any flag names them and
   assert.match(stdout, /^error: qop needs permissions, beginning with --allow-env and --allow-read/);
   assert.equal(code, 1);
 });
+
+eachDatabase("a host's name that may not be looked up names --allow-net", async (db) => {
+  using box = new Sandbox({ kind: db.kind, url: db.url.replace("127.0.0.1", "localhost") }, {
+    1: table("a"),
+  });
+  const { code, stderr } = await runWith(box, without("--allow-net"), "up --yes");
+  assert.deepEqual([code, stderr.split("\n")[0]], [1, "error: qop needs the permission --allow-net"]);
+}, SERVERS);
+
+eachDatabase("a backup of a file names what is withheld, and does not blame the file", async (db) => {
+  using box = new Sandbox(db, { 1: table("a") });
+  await box.ok("up --yes");
+  const { code, stderr } = await runWith(box, without("--allow-ffi"), "backup");
+  assert.match(stderr, /^error: qop needs the permission --allow-ffi$/m);
+  assert.deepEqual([code, /damaged/.test(stderr), (await box.ok("backup list -o json")).json()], [
+    1,
+    false,
+    [],
+  ]);
+}, { only: ["sqlite"] });

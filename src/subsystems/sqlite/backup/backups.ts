@@ -8,6 +8,7 @@ import { onFile, stat, temporaryFolder } from "../../../util/files.ts";
 import { pause } from "../../../util/pause.ts";
 import type { BackupJob, Backups, Doubt } from "../../backups.ts";
 import { accessMode, MEMORY, resolvePath } from "../connect/path.ts";
+import { withheldFlags } from "../connect/permissions.ts";
 import { isPlainCopy } from "./plain_copy.ts";
 
 /** SQLITE_CORRUPT and SQLITE_NOTADB. */
@@ -35,7 +36,9 @@ export const backups: Backups = {
       const doubt = checkIntegrity(file);
       if (doubt) job.notify({ type: "warning", message: doubt.reason });
     } catch (error) {
-      if (error instanceof Deno.errors.NotCapable) throw error;
+      if (
+        error instanceof Deno.errors.NotCapable || (error instanceof QopError && error.code === "permission")
+      ) throw error;
       throw new QopError("backup", `cannot back up ${path}: ${messageOf(error)}`, {
         details: error instanceof QopError ? error.details : [],
         hint: "Nothing was changed. To keep a damaged database, copy it and its -wal file as they are.",
@@ -106,6 +109,12 @@ function isCorruption(error: unknown): boolean {
 
 /** Opened so, a backup gets no journal beside it and may be on read-only storage. */
 function immutable(file: string): string {
+  const flags = withheldFlags();
+  if (flags) {
+    throw new QopError("permission", `qop needs the permission ${flags}`, {
+      hint: "Nothing was changed. Deno lets SQLite open a backup only under every permission, unrestricted.",
+    });
+  }
   return `${pathToFileURL(file).href}?immutable=1`;
 }
 

@@ -5,6 +5,7 @@ import type { Statement } from "../../../sql/statement.ts";
 import { settlesWithin } from "../../../util/pause.ts";
 import { DatabaseFailure } from "../../failure.ts";
 import type { Row } from "../../subsystem.ts";
+import { withheldFlags } from "./permissions.ts";
 import { addShellFunctions, type Instruction, type Reply, type Request, serve } from "./worker.ts";
 
 /** How commands are run. */
@@ -198,7 +199,9 @@ function failureOf(reported: string, command: Command | undefined): DatabaseFail
   const hint = code === "SQLITE_BUSY"
     ? "Another process is using the database. --timeout sets how long qop waits for it."
     : message === "too many attached databases - max 0"
-    ? withheldPermissions()
+    ? `Deno allows VACUUM and ATTACH only under every permission, unrestricted. Add ${
+      withheldFlags() || "-A"
+    }.`
     : undefined;
   return new DatabaseFailure({ message, code, hint }, {
     statement,
@@ -209,16 +212,4 @@ function failureOf(reported: string, command: Command | undefined): DatabaseFail
     needsAutocommit: statement && /within a transaction|inside a transaction/.test(message),
     blocked: code === "SQLITE_BUSY",
   });
-}
-
-/** Another file could be anywhere, so Deno lets SQLite open none unless it restricts nothing. */
-function withheldPermissions(): string {
-  const names = ["read", "write", "env", "sys", "net", "run", "ffi", "import"] as const;
-  const flags = names.filter((name) => {
-    const { state, partial } = Deno.permissions.querySync({ name });
-    return state !== "granted" || partial;
-  }).map((name) => `--allow-${name}`);
-  return `Deno allows VACUUM and ATTACH only under every permission, unrestricted. Add ${
-    flags.join(" ") || "-A"
-  }.`;
 }
