@@ -42,7 +42,10 @@ export async function ask(
         hint: `Nothing was changed. Pass ${flag} to go ahead without being asked.`,
       });
     }
-    if (name !== undefined) return line.trim() === name;
+    if (name !== undefined) {
+      if (line.trim() && line.trim() !== name) stderr.lines(`That is not ${oneLine(name)}.`);
+      return line.trim() === name;
+    }
     const answer = line.trim().toLowerCase();
     if (["y", "yes", "n", "no", ""].includes(answer)) return answer.startsWith("y");
     if (showSql && (answer === "d" || answer === "diff")) showSql();

@@ -170,3 +170,9 @@ Deno.test("the old tool's table is a prerequisite only of a script that uses it 
   );
   assert.equal(needed("CREATE TABLE schema_migrations (v int); INSERT INTO schema_migrations VALUES (1)"), 0);
 });
+
+Deno.test("a file that is named like a migration's folder is not passed over in silence", () => {
+  using folder = new TestFolder({ "id=1/up.sql": "SELECT 1;", "id=2": "../shared/id=2" });
+  assert.deepEqual(folder.ids(), ["1"]);
+  assert.match(folder.warnings.join(), /id=2: it is not a folder/);
+});

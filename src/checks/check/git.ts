@@ -55,6 +55,7 @@ export class Repository {
       each ?? []
     );
     if (found[0] && found.every(({ commit }) => commit === found[0]?.commit)) return found[0];
+    if (!await this.revision("HEAD")) return "this repository has no commit yet";
     return found.length > 0
       ? `any of ${found.map(({ name }) => name).join(" and ")} may be the default branch`
       : "this checkout has neither origin/HEAD nor a main or master branch";

@@ -32,7 +32,10 @@ export const qop: Layout = {
 function readItem(item: Item, folder: Folder): Migration[] {
   const id = item.kind === "folder" ? /^id=(\S.*)$/is.exec(item.name)?.[1] : undefined;
   if (id !== undefined && !COPY.test(id)) return [migration(id, item.path)];
-  if (item.kind !== "folder") stray(folder, item, NAMING);
+  // Where git cannot make links, it checks one out as a small file.
+  if (item.kind === "file" && /^id=\d+$/i.test(item.name)) {
+    folder.warn(`ignoring ${item.path}: it is not a folder`);
+  } else if (item.kind !== "folder") stray(folder, item, NAMING);
   else if (NAMING.start.test(item.name)) throw nearMiss(item, "id=<id>");
   else if (holds(item, "up.sql")) {
     if (/^\d/.test(item.name)) throw nearMiss(item, "id=<id>");

@@ -182,3 +182,10 @@ Deno.test("the command reports in each format, and its exit status follows fail_
   assert.equal((await box.qop("check --since 1 --fail-on loss")).code, 2);
   assert.equal((await box.ok("check --since 2")).stdout, "No new migration since 2.\n");
 });
+
+testWith(["git"], "a repository without a commit is named as such", async () => {
+  using box = new Sandbox({ kind: "sqlite", url: "sqlite:app.db" }, { 1: "CREATE TABLE a (n INTEGER);" });
+  git(box, "init", "-b", "main");
+  const { code, stderr } = await box.qop("check");
+  assert.deepEqual([code, /has no commit yet/.test(stderr)], [2, true]);
+});
