@@ -8,6 +8,8 @@ import { brokenViews } from "./broken_views.ts";
 import { dropSql, objectsOf } from "./drop_all.ts";
 import { hiddenObjects } from "./grants.ts";
 import { loadingScript } from "./loading.ts";
+import { lossyValues } from "./lossy_values.ts";
+import { corrected, misprints } from "./misprints.ts";
 import { notesLine, readNotes } from "./notes.ts";
 import { ask, CLIENTS, connected, findProgram, type Program, runScript } from "./programs.ts";
 import { prove } from "./proof.ts";
@@ -49,9 +51,12 @@ export const backups: Backups = {
   async dump(job, file) {
     const { dumper, defaults, versioned, floats, routines } = await survey(job);
     const [incomplete, broken] = [(await hiddenObjects(job))?.reason, await brokenViews(job)];
+    const misprinted = await misprints(job);
     const warnings = [
       ...floats ? [`${dumper.name} keeps only six digits of each FLOAT value, as in ${floats}`] : [],
       ...broken.warnings,
+      ...misprinted.warnings,
+      ...await lossyValues(job),
     ];
     for (const message of warnings) job.notify({ type: "warning", message });
     if (incomplete) job.notify({ type: "warning", message: `the backup may be incomplete: ${incomplete}` });
@@ -71,7 +76,10 @@ export const backups: Backups = {
       file,
       `${notesLine({ warnings, incomplete })}ALTER DATABASE ${defaults};\n${broken.script}`,
     );
-    const script = outputOf(job, connected(job, { program: dumper, args }));
+    const script = corrected(
+      outputOf(job, connected(job, { program: dumper, args })),
+      misprinted.corrections,
+    );
     await Deno.writeFile(file, ReadableStream.from(script), { append: true }).catch(explainLibraries);
   },
 

@@ -3,14 +3,13 @@
  * one. So a backup starts by creating them over stand-in tables, which it then drops.
  */
 import type { Query } from "../../../sql/query.ts";
-import { QopError } from "../../../util/errors.ts";
 import type { BackupJob } from "../../backups.ts";
-import { DatabaseFailure } from "../../failure.ts";
 import { viewText } from "../catalog/view_text.ts";
 import { resolveAddress } from "../connect/address.ts";
-import { errorNumber, Wire } from "../connect/wire.ts";
+import { errorNumber, type Wire } from "../connect/wire.ts";
 import { literal, quote } from "../syntax/literals.ts";
 import { referencesOf, tokensOf } from "./dump_file.ts";
+import { inspect } from "./inspect.ts";
 
 /** It uses what does not exist, or its definer does not. */
 const BROKEN = [1356, 1449];
@@ -27,7 +26,7 @@ export async function brokenViews(
   job: BackupJob,
 ): Promise<{ names: string[]; script: string; warnings: string[] }> {
   const { database } = resolveAddress(job.target);
-  const views = await find(job);
+  const views = await inspect(job, "the views", (wire) => find(wire, database));
   const ordered: View[] = [];
   const isReady = (view: View) =>
     !ordered.includes(view) &&
@@ -46,27 +45,19 @@ export async function brokenViews(
   return { names: views.map(({ name }) => name), script: scriptOf(ordered) + comments.join(""), warnings };
 }
 
-async function find(job: BackupJob): Promise<View[]> {
-  const address = resolveAddress(job.target);
-  await using wire = await Wire.open(address, { signal: job.signal });
+async function find(wire: Wire, database: string): Promise<View[]> {
   const ask = async (query: Query) => (await wire.send(query.render((value) => literal(String(value))))).rows;
   const views: View[] = [];
-  try {
-    await wire.send("SET sql_mode = '', sql_quote_show_create = 1");
-    const { rows } = await wire.send(
-      "SELECT table_name AS name FROM information_schema.views WHERE table_schema = DATABASE() ORDER BY 1",
-    );
-    for (const name of rows.map((row) => String(row.name))) {
-      const fault = await wire.send(`SHOW FIELDS FROM ${quote(name)}`).then(() => undefined, errorNumber);
-      if (!BROKEN.includes(fault ?? 0)) continue;
-      const shown = String((await wire.row(`SHOW CREATE VIEW ${quote(name)}`))["Create View"]);
-      const { sql } = await viewText({ name, sql: shown }, { database: address.database, ask });
-      const reads = referencesOf(sql).filter(({ use }) => use === "rows").map(({ name }) => name);
-      views.push({ name, sql, reads });
-    }
-  } catch (error) {
-    if (!(error instanceof DatabaseFailure)) throw error;
-    throw new QopError("backup", "cannot read the views", { server: error.server });
+  const { rows } = await wire.send(
+    "SELECT table_name AS name FROM information_schema.views WHERE table_schema = DATABASE() ORDER BY 1",
+  );
+  for (const name of rows.map((row) => String(row.name))) {
+    const fault = await wire.send(`SHOW FIELDS FROM ${quote(name)}`).then(() => undefined, errorNumber);
+    if (!BROKEN.includes(fault ?? 0)) continue;
+    const shown = String((await wire.row(`SHOW CREATE VIEW ${quote(name)}`))["Create View"]);
+    const { sql } = await viewText({ name, sql: shown }, { database, ask });
+    const reads = referencesOf(sql).filter(({ use }) => use === "rows").map(({ name }) => name);
+    views.push({ name, sql, reads });
   }
   return views;
 }

@@ -35,9 +35,9 @@ const TOKEN =
   /\/\*M?!\d*|\*\/|\/\*[^]*?\*\/|(?:--\s|#).*|'(?:[^'\\]|\\[^])*'|(`(?:[^`]|``)*`|"(?:[^"]|"")*")|([\w$\x80-\xff]+|\S)/g;
 
 /** The parts of a dump, in order. The programs end each statement at the end of a line, and escape those in values. */
-export async function* partsOf(file: string): AsyncGenerator<DumpPart> {
+export async function* partsIn(dump: AsyncIterable<Uint8Array>): AsyncGenerator<DumpPart> {
   let [delimiter, text] = [";", ""];
-  for await (const line of linesOf(file)) {
+  for await (const line of linesIn(dump)) {
     if (text === "" && BETWEEN_STATEMENTS.test(line)) {
       delimiter = /^DELIMITER (\S+)/.exec(line)?.[1] ?? delimiter;
       yield { text: line, isStatement: false };
@@ -51,12 +51,21 @@ export async function* partsOf(file: string): AsyncGenerator<DumpPart> {
   if (text) yield { text, isStatement: true };
 }
 
-async function* linesOf(file: string): AsyncGenerator<string> {
+/** The parts of a dump in a file. */
+export function partsOf(file: string): AsyncGenerator<DumpPart> {
+  return partsIn(chunksOf(file));
+}
+
+async function* chunksOf(file: string): AsyncGenerator<Uint8Array> {
   using handle = await Deno.open(file);
-  const buffer = Buffer.alloc(1 << 20);
+  const buffer = new Uint8Array(1 << 20);
+  for (let read; (read = await handle.read(buffer)) !== null;) yield buffer.subarray(0, read);
+}
+
+async function* linesIn(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
   let rest = "";
-  for (let read; (read = await handle.read(buffer)) !== null;) {
-    const lines = buffer.toString("latin1", 0, read).split("\n");
+  for await (const { buffer, byteOffset, length } of chunks) {
+    const lines = Buffer.from(buffer, byteOffset, length).toString("latin1").split("\n");
     lines[0] = rest + lines[0];
     rest = lines.pop() ?? "";
     for (const line of lines) yield `${line}\n`;

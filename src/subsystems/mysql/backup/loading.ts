@@ -38,6 +38,8 @@ interface Contents {
 const KIND = /^(DATABASE|TABLE|VIEW|SEQUENCE|TRIGGER|FUNCTION|PROCEDURE|PACKAGE|EVENT|INTO|SETVAL)$/;
 const BEFORE_NAME = /^(IF|NOT|EXISTS|BODY|\()$/;
 const CONSTRAINT_NAME = /(?<=^ {2}CONSTRAINT )`(?:[^`]|``)*`/gm;
+/** The mode in which a dump loads its tables. Triggers, routines and events each set their own, in another form. */
+const DUMP_MODE = /(?<=^\/\*!40101 SET @OLD_SQL_MODE=@@SQL_MODE, SQL_MODE=')(?=NO_AUTO_VALUE_ON_ZERO)/;
 const CHUNK = 1 << 16;
 
 /** Reads the dump, and returns the means to write its script. */
@@ -87,7 +89,8 @@ function adapted(
 ): string {
   const head = headOf(text);
   const { verb, kind, name } = head;
-  if (verb === "SET") return text;
+  // That mode lets in every value that a row can hold, except a date such as February 31.
+  if (verb === "SET") return text.replace(DUMP_MODE, "ALLOW_INVALID_DATES,");
   // Under LOCK TABLES a column's default cannot reach its sequence.
   if (verb === "LOCK" || verb === "UNLOCK") return "";
   if (kind === "DATABASE") {
