@@ -1,6 +1,7 @@
 /** What a rehearsal can see of the tables from inside its transaction. */
 import { raw, sql } from "../../../sql/query.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
+import type { ByteReader } from "../../shared/values/bytes.ts";
 import type { Row } from "../../subsystem.ts";
 import { FIRST_USER_OID } from "../catalog/section.ts";
 import { hasShards, SHARE_SETTINGS } from "../connect/distributed/citus.ts";
@@ -160,6 +161,7 @@ export function readerInTransaction(wire: Wire, signal: AbortSignal): TableReade
         "SET LOCAL max_parallel_workers_per_gather = 0",
         "SET LOCAL jit = off",
         "SET LOCAL extra_float_digits = 1",
+        "SET LOCAL bytea_output = hex",
         "SET LOCAL DateStyle = ISO",
         "SET LOCAL TimeZone = UTC",
         ...unforced,
@@ -189,8 +191,16 @@ export function storing(tables: ReadonlyMap<string, TableState>): Map<string, Ta
   return new Map(tables.entries().filter(([, table]) => table.stores));
 }
 
-const SPELLING: Pick<TableReader, "text" | "hash"> = {
+const SPELLING: Pick<TableReader, "text" | "hash"> & ByteReader<TableState> = {
   text: (_, column) => `(${dialect.quoteIdentifier(column)}::text COLLATE "C")`,
+  hex(_, column) {
+    const name = dialect.quoteIdentifier(column);
+    return `(CASE WHEN pg_catalog.pg_typeof(${name}) = 'pg_catalog.bytea'::pg_catalog.regtype
+      THEN pg_catalog.substr(${name}::text, 3)
+      WHEN pg_catalog.pg_typeof(${name}) = ANY ('{text,varchar,bpchar,json,jsonb}'::pg_catalog.regtype[])
+      THEN pg_catalog.encode(pg_catalog.convert_to(${name}::text, pg_catalog.getdatabaseencoding()), 'hex')
+      END COLLATE "C")`;
+  },
   hash: (texts) => `pg_catalog.hashtext(${texts.join(" || ',' || ")})`,
 };
 

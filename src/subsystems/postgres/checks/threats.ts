@@ -1,7 +1,6 @@
 /** What a rehearsed statement may have taken from the tables: rows, columns, or values that were written anew. */
-import { outlineName } from "../../../sql/outline.ts";
 import type { Statement } from "../../../sql/statement.ts";
-import type { Threat } from "../../shared/values/ledger.ts";
+import { idsOf, matchedBy, type Threat } from "../../shared/values/threat.ts";
 import type { Writes } from "../../shared/values/writes.ts";
 import type { Wire } from "../connect/wire.ts";
 import { cascadesOf, reachesShards } from "./shards.ts";
@@ -22,8 +21,12 @@ export async function threatsOf(evidence: Evidence, wire: Wire): Promise<Threat<
   // What a conditional statement sets off, such as a cascade, is only counted too.
   const deletesAll = changes.some(({ verb, conditional }) => verb === "DELETE" && !conditional);
   const set = new Set(changes.flatMap(({ columns, conditional }) => conditional ? [] : [...columns]));
+  const upserts = writes.upserts.filter(({ verb }) => verb === "UPDATE");
+  const deletesMatched = writes.upserts.some(({ verb }) => verb === "DELETE");
   const written = [...after.modes.keys()].filter((id) => isWrittenInShards(id, after));
-  const suspects = new Set(deletesAll || opaque ? [...written, ...await cascadesOf(wire, written)] : []);
+  const suspects = new Set(
+    deletesAll || deletesMatched || opaque ? [...written, ...await cascadesOf(wire, written)] : [],
+  );
   return [...suspects.union(after.modes)].flatMap((id): Threat<TableState>[] => {
     const table = before.get(id);
     const is = after.modes.has(id) ? after.tables.get(id) : table;
@@ -33,14 +36,13 @@ export async function threatsOf(evidence: Evidence, wire: Wire): Promise<Threat<
     const deleted = suspects.has(id) || is.activity.deleted > table.activity.deleted;
     const updated = is.activity.updated > table.activity.updated ||
       written.includes(id) && reachesShards(table, writes);
-    const overwritten = [...table.columns].filter(([, name]) => set.has(outlineName(name))).map(([number]) =>
-      number
-    );
     // A new type may come without a new file, but then every value stays as it is.
     if (is.file !== table.file) return /^CLUSTER\b/i.test(statement.text) ? [] : [{ table }];
     return [
       ...gone.length > 0 ? [{ table, columns: gone }] : [],
-      ...updated ? [{ table, edits: true, columns: overwritten }] : [],
+      ...updated ? [{ table, edits: true, columns: idsOf(table, set) }] : [],
+      ...updated ? upserts.map((each) => matchedBy(each, table)) : [],
+      ...deletesMatched && (deleted || updated) ? [{ table, edits: true, matched: true }] : [],
       ...deletesAll && (deleted || updated) ? [{ table, edits: true }] : [],
       ...opaque && (deleted || updated) ? [{ table, edits: true, unseen: true }] : [],
     ];

@@ -1,6 +1,7 @@
 /** What a table holds: totals that the server works out from every row, and a bounded sample of the rows. */
 import type { Row } from "../../connection.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
+import { type ByteReader, type Bytes, START_DIGITS } from "./bytes.ts";
 
 /** A value as text. Only the start of a long one is kept, followed by a hash of all of it. */
 export type Value = string | null;
@@ -14,6 +15,8 @@ export interface Column {
   readonly fingerprint: string;
   /** Its value in each row of the sample. */
   readonly sample: readonly Value[];
+  /** The bytes of each of those that is text or binary. */
+  readonly bytes: readonly (Bytes | null)[];
 }
 
 /** One table, at one moment. */
@@ -32,7 +35,7 @@ export const LONGEST_TEXT = 400;
 
 /** Reads a table. Of a large one, the sample has the rows that may continue those of `following`'s. */
 export async function readContents<T extends Table>(
-  reader: TableReader<T>,
+  reader: TableReader<T> & Partial<ByteReader<T>>,
   table: T,
   following?: Contents,
 ): Promise<Contents> {
@@ -41,9 +44,9 @@ export async function readContents<T extends Table>(
   const hashOf = (key: readonly string[]) => reader.hash(key.map((name) => reader.text(table, name)));
   const select = async (lists: readonly string[], rest = "") => {
     const rows: Row[] = [];
-    // No server allows twice as many items in a select list as columns in a table.
-    for (let first = 0; first < lists.length; first += 500) {
-      const list = lists.slice(first, first + 500).join(", ");
+    // A column takes up to five items of a select list, of which PostgreSQL allows 1664.
+    for (let first = 0; first < lists.length; first += 300) {
+      const list = lists.slice(first, first + 300).join(", ");
       const part = await reader.query(table, (from) => `SELECT ${list} FROM ${from} ${rest}`);
       part.forEach((row, index) => rows[index] = Object.assign(rows[index] ?? {}, row));
     }
@@ -61,11 +64,20 @@ export async function readContents<T extends Table>(
   const choice = wanted
     ? `WHERE ${wanted} LIMIT ${SAMPLE_ROWS * (keys.length + 1)}`
     : `${rows > SAMPLE_ROWS && table.key.length > 0 ? `ORDER BY ${keyHash}` : ""} LIMIT ${SAMPLE_ROWS}`;
+  const bytesOf = (index: number) => {
+    const hex = reader.hex?.(table, names[index] ?? "");
+    return hex === undefined
+      ? ""
+      : `, SUBSTR(${hex}, 1, ${START_DIGITS}) AS s${index}, LENGTH(${hex}) AS l${index}, ${
+        reader.hash([hex])
+      } AS b${index}`;
+  };
   const sample = rows === 0 ? [] : await select([
     `${keyHash} AS k`,
     ...texts.map((text, index) =>
       `SUBSTR(${text}, 1, ${LONGEST_TEXT}) AS v${index}, ` +
-      `CASE WHEN SUBSTR(${text}, ${LONGEST_TEXT + 1}, 1) <> '' THEN ${reader.hash([text])} END AS h${index}`
+      `CASE WHEN SUBSTR(${text}, ${LONGEST_TEXT + 1}, 1) <> '' THEN ${reader.hash([text])} END AS h${index}` +
+      bytesOf(index)
     ),
   ], choice);
   const columns = names.map((name, index) => ({
@@ -74,6 +86,9 @@ export async function readContents<T extends Table>(
     fingerprint: String(totals[`f${index}`]),
     sample: sample.map((row) =>
       row[`v${index}`] === null ? null : `${row[`v${index}`]}${row[`h${index}`] ?? ""}`
+    ),
+    bytes: sample.map(({ [`s${index}`]: start, [`l${index}`]: length, [`b${index}`]: hash }) =>
+      typeof start === "string" ? { start, length: Number(length), hash: String(hash) } : null
     ),
   }));
   return { table, rows, columns, sampled: sample.map((row) => Number(row.k)) };

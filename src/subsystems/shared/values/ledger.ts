@@ -9,20 +9,9 @@ import type { Table, TableReader } from "../../table_reader.ts";
 import { type Column, type Contents, readContents } from "./contents.ts";
 import { saferThanLosing } from "./safer.ts";
 import { type Missing, type Place, Search } from "./search.ts";
-import { type Writes, writesOf } from "./writes.ts";
-
-/** What a statement may take from a table. */
-export interface Threat<T extends Table> {
-  readonly table: T;
-  /** The ids of the columns. Absent when it may take whole rows. */
-  readonly columns?: readonly string[];
-  /** It is a `DELETE` or an `UPDATE`. */
-  readonly edits?: boolean;
-  /** It is only counted, unless the table or the column turns out to be dropped too. */
-  readonly conditional?: boolean;
-  /** Its code is not in the script, and may have conditions. So of its edits, only a total loss counts. */
-  readonly unseen?: boolean;
-}
+import { combined, idsOf, matchedBy, mayTake, type Threat } from "./threat.ts";
+import type { Upsert } from "./upserts.ts";
+import { type Change, type Writes, writesOf } from "./writes.ts";
 
 /** How a table and its columns were named when the migration began. */
 interface Origin {
@@ -45,7 +34,12 @@ interface Withdrawal<T extends Table> extends Threat<T> {
   /** The tables just before the statement. */
   readonly among: ReadonlyMap<string, T>;
   /** The search that has found the most so far. */
-  outcome?: { readonly missing: readonly Missing[]; readonly isCopied: boolean };
+  outcome?: {
+    readonly missing: readonly Missing[];
+    /** Those of them that are all of the table or of a column. */
+    readonly total: readonly Missing[];
+    readonly isCopied: boolean;
+  };
   /** Whether the statement left no table of this id. */
   dropped?: boolean;
 }
@@ -67,6 +61,8 @@ export class Ledger<T extends Table> {
   /** By a table's name, those whose values may have reached it. Temporary tables pass values on too. */
   readonly #sources = new Map<string, Set<string>>();
   readonly #isEmpty = new Map<string, boolean>();
+  /** The threats of this migration that need no reading, each as a statement's place and a table's id. */
+  readonly #dismissed = new Set<string>();
   #tables: ReadonlyMap<string, T>;
   #statements: readonly Statement[] = [];
   /** Those of them that drop something, each with its place. */
@@ -115,6 +111,7 @@ export class Ledger<T extends Table> {
 
   beginMigration(statements: readonly Statement[]): void {
     this.#isEmpty.clear();
+    this.#dismissed.clear();
     this.#statements = statements;
     this.#drops = [...statements.entries()].filter(([, { text }]) => /^(ALTER\b[^]*\b)?DROP\b/i.test(text));
     this.#withdrawals = [];
@@ -125,40 +122,39 @@ export class Ledger<T extends Table> {
     );
   }
 
-  /** What the `DELETE`s and `UPDATE`s of a statement threaten, going by its words. */
+  /** What the `DELETE`s, `UPDATE`s and upserts of a statement threaten, going by its words. */
   editsOf(index: number): Threat<T>[] {
-    const { changes } = this.writes(this.statement(index));
+    const writes = this.writes(this.statement(index));
     const drops = this.#drops.filter(([place]) => place > index).map(([, statement]) =>
       this.writes(statement)
     );
-    return changes.flatMap(({ verb, tables, columns: set, conditional }) =>
-      this.tables.flatMap((table): Threat<T>[] => {
-        const name = outlineName(table.bareName);
-        if (!tables.has(name)) return [];
+    return this.tables.flatMap((table) => {
+      const name = outlineName(table.bareName);
+      const threatOf = ({ verb, columns: set }: Change | Upsert, conditional: boolean): Threat<T>[] => {
         const isDoomed = drops.some(({ tables, words }) =>
-          tables.has(name) &&
-          (verb === "DELETE" ? !words.has("ALTER") : !words.has("ALTER") || !set.isDisjointFrom(words))
+          tables.has(name) && (!words.has("ALTER") || (verb === "UPDATE" && !set.isDisjointFrom(words)))
         );
         if (conditional && !isDoomed) return [];
-        const columns = [...table.columns].filter(([, column]) => set.has(outlineName(column))).map(([id]) =>
-          id
-        );
-        return [{ table, edits: true, conditional, ...verb === "UPDATE" && { columns } }];
-      })
-    );
+        return [{ table, edits: true, conditional, ...verb === "UPDATE" && { columns: idsOf(table, set) } }];
+      };
+      const upserts = writes.upserts.filter((each) => each.table === name && mayTake(each, table));
+      return [
+        ...writes.changes.flatMap((each) => each.tables.has(name) ? threatOf(each, each.conditional) : []),
+        ...upserts.flatMap((each) => threatOf(each, true)),
+        ...upserts.map((each) => matchedBy(each, table)),
+      ];
+    });
   }
 
   /** Those of the threats that concern values from before this migration, and are not yet noted. */
   unnoted(index: number, threats: readonly Threat<T>[]): Threat<T>[] {
-    const merged = Map.groupBy(threats, ({ table }) => table.id).values().flatMap((own): Threat<T>[] => {
-      const widest = own.find((each) => !each.columns && !each.conditional && !each.unseen) ??
-        own.find((each) => !each.columns);
-      const columns = [...new Set(own.flatMap((each) => each.columns ?? []))];
-      return widest ? [widest] : own.slice(0, 1).map((first) => ({ ...first, columns }));
-    });
-    return [...merged].filter(({ table, columns }) => {
+    const merged = [...Map.groupBy(threats, ({ table }) => table.id).values()].flatMap((own) =>
+      combined(own) ?? []
+    );
+    return merged.filter(({ table, columns }) => {
       const origin = this.#origins.get(table.id);
-      const isNoted = this.#withdrawals.some((each) => each.index === index && each.table.id === table.id);
+      const isNoted = this.#dismissed.has(`${index} ${table.id}`) ||
+        this.#withdrawals.some((each) => each.index === index && each.table.id === table.id);
       return origin && !isNoted && (columns?.some((id) => origin.columns.has(id)) ?? true);
     });
   }
@@ -166,7 +162,13 @@ export class Ledger<T extends Table> {
   /** Reads the threatened tables. Call it before the statement at `index` runs. */
   async before(index: number, threats: readonly Threat<T>[]): Promise<void> {
     for (const threat of this.unnoted(index, threats)) {
-      const { table } = threat;
+      const { table, listed = Infinity } = threat;
+      // A seed cannot take all of a table with more rows than it lists, and a script may have thousands of them.
+      const beyond = (from: string) => `SELECT 1 AS n FROM ${from} LIMIT 1 OFFSET ${listed}`;
+      if (listed < Infinity && (await this.#source.query(table, beyond)).length > 0) {
+        this.#dismissed.add(`${index} ${table.id}`);
+        continue;
+      }
       const origin = this.#origins.get(table.id) as Origin;
       this.#withdrawals.push({
         ...threat,
@@ -228,7 +230,7 @@ export class Ledger<T extends Table> {
   async endMigration(measurements: readonly Measurement[]): Promise<Measurement[]> {
     const result = [...measurements];
     for (const withdrawal of this.#withdrawals) {
-      const { index, origin, table, held, bytes, dropped, conditional, unseen } = withdrawal;
+      const { index, origin, table, bytes, dropped } = withdrawal;
       const measurement = result[index];
       if (!measurement) continue;
       // Values may have waited in a temporary table, or been put in again.
@@ -237,12 +239,7 @@ export class Ledger<T extends Table> {
       const losses = (withdrawal.outcome?.missing ?? []).flatMap((missing): DataLoss[] => {
         const column = missing.column && (origin.columns.get(idOf(table, { name: missing.column })) ?? null);
         const remains = heir && (column === null || [...heir.columns.values()].includes(column));
-        const all = missing.column === null
-          ? held.rows
-          : held.columns.find(({ name }) => name === missing.column)?.count;
-        if (remains && (conditional || (unseen && missing.count !== all && isSameShape(table, heir)))) {
-          return [];
-        }
+        if (remains && isOnlyCounted(missing, withdrawal, heir)) return [];
         const loss = { ...missing, table: origin.name, column };
         return [{
           ...loss,
@@ -299,7 +296,11 @@ export class Ledger<T extends Table> {
     ) {
       return;
     }
-    withdrawal.outcome = { missing, isCopied: search.found.length > 0 };
+    withdrawal.outcome = {
+      missing,
+      total: missing.filter((each) => search.isTotal(each)),
+      isCopied: search.found.length > 0,
+    };
     // Where they are now, a later statement can still destroy them.
     for (const { place: { contents: { table: holder } }, column, other } of search.found) {
       this.#origins.getOrInsert(holder.id, { ...origin, columns: new Map() })
@@ -341,7 +342,8 @@ export class Ledger<T extends Table> {
       (!this.#origins.has(other.id) && !this.#tables.has(table.id) && shared * 2 > held.columns.length);
     const mayHold = (column: Column, candidate: Column) => {
       if (isRenamed || (atOnce && isOwn && !table.columns.has(idOf(other, candidate)))) return true;
-      return copying(column).some(({ changes }) => {
+      return copying(column).some(({ changes, upserts }) => {
+        if (upserts.some(({ columns }) => columns.has(outlineName(candidate.name)))) return true;
         const set = changes.flatMap(({ columns }) => [...columns]);
         const isOriginal = this.#origins.get(other.id)?.columns.has(idOf(other, candidate));
         if (set.length === 0) return !(isOwn && isOriginal);
@@ -366,6 +368,15 @@ function narrowed<T extends Table>(table: T, ids: readonly string[] | undefined)
     ids.includes(id) || table.key.includes(name)
   );
   return { ...table, columns: new Map(columns) };
+}
+
+/** Whether values that are gone from a table or a column that remains are no loss. */
+function isOnlyCounted<T extends Table>(missing: Missing, withdrawal: Withdrawal<T>, heir: T): boolean {
+  const { table, conditional, unseen, matched, listed, outright, outcome } = withdrawal;
+  if (missing.column !== null && outright?.includes(idOf(table, { name: missing.column }))) return false;
+  const isPartial = !outcome?.total.includes(missing);
+  if (matched) return isPartial || (listed !== undefined && missing.altered);
+  return Boolean(conditional || (unseen && isPartial && isSameShape(table, heir)));
 }
 
 function isSameShape(table: Table, other: Table | undefined): boolean {

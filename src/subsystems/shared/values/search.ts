@@ -1,4 +1,5 @@
 /** Looks for what a table held in other contents, row by row and column by column. */
+import { isBinary, keptAsBytes } from "./bytes.ts";
 import type { Column, Contents, Value } from "./contents.ts";
 import { keptOf, type Pair, plain, type Tolerance } from "./conversion.ts";
 
@@ -47,9 +48,13 @@ export class Search {
   /** For a column of a large table, how many values the totals show to be gone, whatever the sample shows. */
   readonly #shortfall = new Map<Column, { count: number; exact: boolean }>();
   readonly #replaced = new Set<Column>();
+  /** The columns in which one value has taken the place of most, and is all that is left of the others. */
+  readonly #levelled = new Set<Column>();
   /** The rows of the sample that go on somewhere. */
   readonly #continued = new Set<number>();
   #rowsAtHome = 0;
+  /** Whether the table that held the rows has none of their keys left. */
+  #keysAreGone = false;
 
   constructor(source: Contents, columns: readonly Column[], tolerance: Tolerance = {}) {
     this.#source = source;
@@ -73,6 +78,10 @@ export class Search {
     if (place.isHome) {
       this.#rowsAtHome = Math.max(this.#rowsAtHome, contents.rows);
       this.#continue(pairings[0]);
+      this.#keysAreGone = this.#source.columns.some((column) => {
+        const successor = this.#source.table.key.includes(column.name) && place.successor(column);
+        return successor && new Set(spellings(column)).isDisjointFrom(new Set(spellings(successor)));
+      });
     }
     for (const column of this.open) {
       const successor = place.successor(column);
@@ -85,6 +94,7 @@ export class Search {
       const [best] = matches.sort((a, b) => b.kept.length - a.kept.length);
       const other = twin ?? best?.other;
       if (!other) continue;
+      if (place.isHome && best && isLevelled(column, best)) this.#levelled.add(column);
       this.found.push({ place, column, other });
       this.#continue(best?.pairing);
       for (const row of twin ? rowsWithValue(column) : best?.kept ?? []) {
@@ -131,6 +141,16 @@ export class Search {
       .filter(({ count }) => count > 0);
   }
 
+  /** Whether what is missing is all that the table, or the column, held. */
+  isTotal({ column: name, count }: Missing): boolean {
+    // Rows that were added or deleted as well are in the count, so the sample has a say too.
+    if (name === null) return count === this.#source.rows || this.#keysAreGone;
+    const column = this.open.find((each) => each.name === name);
+    return column !== undefined &&
+      (count === column.count || this.#levelled.has(column) ||
+        !this.found.some((each) => each.column === column));
+  }
+
   get #isWhole(): boolean {
     return this.#source.sampled.length === this.#source.rows;
   }
@@ -163,14 +183,19 @@ export class Search {
       each !== column && isTwin(each, other) && !(isOwn && each.name === other.name)
     );
     const tolerance = isBorrowed ? { exactly: true } : succeeds ? this.#tolerance : { elsewhere: true };
+    const crosses = isBinary(column.sample, column.bytes) !== isBinary(other.sample, other.bytes);
     // In its own table a row has one continuation. Trying others would excuse values that changed rows.
     const matches = (isHome ? pairings.slice(0, 1) : pairings).flatMap((pairing): Match[] => {
       const paired = rows.filter((row) => pairing[row] !== undefined);
       const pairs = paired.map((
         row,
       ): Pair => [column.sample[row] ?? "", other.sample[pairing[row] ?? -1] ?? null]);
-      const verdicts = keptOf(pairs, tolerance);
-      const kept = paired.filter((_, index) => verdicts[index]);
+      const asBytes = paired.map((row) =>
+        keptAsBytes(column.bytes[row], other.bytes[pairing[row] ?? -1], { crosses })
+      );
+      // A value whose bytes are kept counts as unchanged when the others are judged.
+      const verdicts = keptOf(pairs.map(([old, now], index) => [old, asBytes[index] ? old : now]), tolerance);
+      const kept = paired.filter((_, index) => asBytes[index] ?? verdicts[index]);
       // A few equal values in an unrelated column are chance.
       if (kept.length === 0 || (!succeeds && kept.length * 2 < paired.length)) return [];
       return [{ other, kept, pairing, verbatim: pairs.every(([old, now]) => old === now) }];
@@ -200,14 +225,18 @@ export class Search {
 /** The ways in which a place's rows may continue the source's, the likeliest first. */
 function pairingsOf(source: Contents, place: Place): Pairing[] {
   const { contents } = place;
-  const paired = (columns: readonly Column[], others: readonly (Column | undefined)[]): Pairing => {
+  const paired = (
+    columns: readonly Column[],
+    others: readonly (Column | undefined)[],
+    spell = spellings,
+  ): Pairing => {
     const keyOf = (parts: readonly (Column | undefined)[], row: number) =>
-      JSON.stringify(parts.map((part) => part && spellings(part)[row]));
+      JSON.stringify(parts.map((part) => part && spell(part)[row]));
     const rows = Map.groupBy(contents.sampled.keys(), (row) => keyOf(others, row));
     return source.sampled.map((_, row) => rows.get(keyOf(columns, row))?.shift());
   };
-  const bySuccessors = (columns: readonly Column[]) =>
-    columns.length > 0 ? [paired(columns, columns.map(place.successor))] : [];
+  const bySuccessors = (columns: readonly Column[], spell = spellings) =>
+    columns.length > 0 ? [paired(columns, columns.map(place.successor), spell)] : [];
   const size = (pairing: Pairing) => pairing.filter((row) => row !== undefined).length;
 
   const key = source.columns.filter(({ name }) => source.table.key.includes(name));
@@ -227,6 +256,7 @@ function pairingsOf(source: Contents, place: Place): Pairing[] {
     : [];
   const all = [
     ...bySuccessors(key),
+    ...bySuccessors(key, storedSpellings),
     ...bySuccessors(unchanged),
     ...bySuccessors(inherited),
     ...byValue,
@@ -239,6 +269,12 @@ function isTwin(column: Column, other: Column | undefined): boolean {
   return column.count === other?.count && column.fingerprint === other.fingerprint;
 }
 
+function isLevelled(column: Column, { other, kept, pairing }: Match): boolean {
+  const rows = rowsWithValue(column);
+  return kept.length * 2 < rows.length &&
+    new Set(rows.map((row) => other.sample[pairing[row] ?? -1])).size === 1;
+}
+
 function isDistinct({ sample }: Column): boolean {
   return !sample.includes(null) && new Set(sample).size === sample.length;
 }
@@ -248,6 +284,16 @@ function rowsWithValue({ sample }: Column): number[] {
 }
 
 const spelt = new WeakMap<Column, Value[]>();
+
+const stored = new WeakMap<Column, Value[]>();
+
+/** These stay the same when a key goes from text to binary, and its rows change their order. */
+function storedSpellings(column: Column): Value[] {
+  return stored.getOrInsertComputed(
+    column,
+    () => spellings(column).map((value, row) => column.bytes[row]?.hash ?? value),
+  );
+}
 
 function spellings(column: Column): Value[] {
   return spelt.getOrInsertComputed(

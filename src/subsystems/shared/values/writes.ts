@@ -1,6 +1,7 @@
 /** What a statement's words say that it does to rows. Names are in upper case, without their schema. */
 import { outline, outlineName } from "../../../sql/outline.ts";
 import type { Dialect, Statement } from "../../../sql/statement.ts";
+import { assignedIn, type Upsert, upsertsIn } from "./upserts.ts";
 
 /** A `DELETE` or an `UPDATE`. */
 export interface Change {
@@ -18,6 +19,7 @@ export interface Writes {
   /** The words that stand where a table does. */
   readonly tables: ReadonlySet<string>;
   readonly changes: readonly Change[];
+  readonly upserts: readonly Upsert[];
   /** The tables that it may copy values into. */
   readonly targets: ReadonlySet<string>;
   /** Whether it may read a column of this name in order to write it somewhere. */
@@ -37,14 +39,17 @@ const TARGET = new RegExp(
   String.raw`(?<!\S)(?:INTO|INSERT(?! .*\bINTO\b)|CREATE (?:\w+ )*?TABLE) ${MODIFIERS}${NAME}`,
   "g",
 );
+const MERGES = new RegExp(String.raw`^.*\bMERGE INTO ${MODIFIERS}${NAME}`);
 /** `ON DELETE`, `FOR UPDATE` and their like change nothing. */
 const NOT_A_VERB = /^(ON|FOR|DO|KEY|BEFORE|AFTER|OF|OR|GRANT|REVOKE|,|\.)$/;
 const STORES_CODE = /^CREATE\b[^(]*?\b(FUNCTION|PROCEDURE|TRIGGER|RULE|POLICY|EVENT|VIEW)\b/;
 
 /** Reads a statement, and the body of a `DO` block. */
 export function writesOf({ text }: Statement, dialect: Dialect): Writes {
-  // The rows of a dump say nothing more than its first few.
-  const head = /^INSERT\b[^]{0,2000}?\bVALUES\b/i.test(text) ? text.slice(0, 4000) : text;
+  // The rows of a dump say nothing more than its first few, unless they may take the place of others.
+  const isDump = /^INSERT\b(?!\s+OR\s+REPLACE)[^]{0,2000}?\bVALUES\b/i.test(text) &&
+    !/\b(DO|KEY)\s+UPDATE\b/i.test(text);
+  const head = isDump ? text.slice(0, 4000) : text;
   const body = /^DO\b/i.test(text) ? [...dialect.tokens(text)].filter(({ kind }) => kind === "string") : [];
   const all = [head, ...body.map(({ value }) => value)].flatMap((each) => outline(each, dialect));
   const clauses = STORES_CODE.test(all[0] ?? "") ? [] : all;
@@ -65,6 +70,7 @@ export function writesOf({ text }: Statement, dialect: Dialect): Writes {
     words: new Set(clauses.flatMap((clause) => clause.split(" "))),
     tables: new Set(captured(TABLE)),
     changes,
+    upserts: clauses.flatMap(upsertsIn),
     targets: new Set(copying.length > 0 ? [...captured(TARGET), ...updated] : []),
     copies: (column) => opaque || readsAll || read.has(outlineName(column)),
     opaque,
@@ -85,12 +91,14 @@ function changesIn(clause: string): Change[] {
     }
     const condition = top.join(" ").replace(/ WHERE (TRUE|1|1 = 1)( RETURNING .*)?$/, "");
     const end = top.findIndex((word) => /^(SET|WHERE|USING|RETURNING)$/.test(word));
-    const assigned = own.join(" ").matchAll(/(?:\bSET|,) (?:\( ([^()]*) \)|(?:\S+ \. )?(\S+)) =/g);
+    const merged = words[start - 1] === "THEN"
+      ? MERGES.exec(words.slice(0, start).join(" "))?.[1]
+      : undefined;
     return [{
       verb,
-      tables: new Set(/^MERGE /.test(clause) ? words : end === -1 ? top : top.slice(0, end)),
-      columns: new Set(assigned.flatMap(([, list, one]) => (list ?? one ?? "").split(" , "))),
-      conditional: /^MERGE /.test(clause) || /\b(WHERE|LIMIT|ON|JOIN)\b/.test(condition),
+      tables: new Set(merged ? [merged] : end === -1 ? top : top.slice(0, end)),
+      columns: new Set(assignedIn(own.join(" "))),
+      conditional: merged !== undefined || /\b(WHERE|LIMIT|ON|JOIN)\b/.test(condition),
     }];
   });
 }

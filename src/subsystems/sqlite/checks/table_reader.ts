@@ -1,5 +1,8 @@
 /** The tables, and what they hold. */
 import { raw, sql } from "../../../sql/query.ts";
+import { outline } from "../../../sql/outline.ts";
+import type { ByteReader } from "../../shared/values/bytes.ts";
+import type { ReplacingTable } from "../../shared/values/threat.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
 import type { Thread } from "../connect/thread.ts";
 import { dialect } from "../syntax/dialect.ts";
@@ -10,20 +13,25 @@ const TABLES =
   UNION SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'virtual' AND ncol > 0`;
 const COLUMNS =
   `SELECT t.name AS owner, c.name, c.pk FROM (${TABLES}) t, pragma_table_info(t.name, 'main') c`;
+const MAY_REPLACE =
+  "SELECT name, sql FROM main.sqlite_schema WHERE type = 'table' AND sql LIKE '%CONFLICT%REPLACE%'";
 
 /** SQLite knows a table and a column by name alone. */
-export function tableReader(thread: Thread): TableReader {
+export function tableReader(thread: Thread): TableReader & ByteReader<Table> {
   const quote = dialect.quoteIdentifier;
   return {
     async tables() {
       const rows = Map.groupBy(await thread.run([raw(COLUMNS)]), (row) => String(row.owner));
+      const replacing = (await thread.run([raw(MAY_REPLACE)]))
+        .filter((row) => /(?<!NULL) ON CONFLICT REPLACE\b/.test(outline(String(row.sql), dialect).join(" ")));
       return new Map(
-        rows.entries().map(([name, columns]): [string, Table] => [name, {
+        rows.entries().map(([name, columns]): [string, ReplacingTable] => [name, {
           id: name,
           name,
           bareName: name,
           columns: new Map(columns.map((row) => [String(row.name), String(row.name)])),
           key: columns.filter(({ pk }) => pk).map((row) => String(row.name)),
+          replaces: replacing.some((row) => row.name === name),
         }]),
       );
     },
@@ -31,6 +39,8 @@ export function tableReader(thread: Thread): TableReader {
       `CASE typeof(${quote(column)}) WHEN 'blob' THEN lower(hex(${quote(column)})) ELSE CAST(${
         quote(column)
       } AS TEXT) END`,
+    hex: (_, column) =>
+      `CASE WHEN typeof(${quote(column)}) IN ('text', 'blob') THEN lower(hex(${quote(column)})) END`,
     hash: (texts) => `qop_hash(${texts.join(" || ',' || ")})`,
     query: ({ name }, select) =>
       thread.run([raw(select(`main.${quote(name)} NOT INDEXED`))], { stoppable: true }),
