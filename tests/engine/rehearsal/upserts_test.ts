@@ -46,7 +46,6 @@ eachDatabase("an upsert or a MERGE that takes all of a table or a column loses i
       ],
     ],
     mysql: [
-      ["SELECT 1 FROM c; REPLACE INTO u SELECT * FROM u WHERE id > 0", ["2 c"]],
       ["REPLACE u (id, x) SELECT id, x FROM u WHERE id > 0", ["3 u.a"]],
       [upsert(db, EVERY_ROW, "u.a = NULL").replace("INTO", "IGNORE"), ["3 u.a"]],
     ],
@@ -58,6 +57,7 @@ eachDatabase("an upsert or a MERGE that takes all of a table or a column loses i
     ],
   };
   const replacing: Case[] = [
+    ["SELECT 1 FROM c; REPLACE INTO u SELECT * FROM u WHERE id > 0", ["2 c"]],
     ["REPLACE INTO u (id, x) VALUES (1, 7), (2, 0), (3, 9), (4, 5)", ["3 u.a"]],
   ];
   const merging: Case[] = [

@@ -3,6 +3,7 @@ import type { PropertyChange } from "../../../schema/diff.ts";
 import type { Schema } from "../../../schema/model.ts";
 import { raw } from "../../../sql/query.ts";
 import type { Statement } from "../../../sql/statement.ts";
+import { Words } from "../../../sql/words.ts";
 import type { UndoableRun } from "../../rehearsal.ts";
 import { readSchema } from "../catalog/read.ts";
 import { respelled } from "../catalog/spelling.ts";
@@ -72,6 +73,7 @@ class SqliteUndoableRun implements UndoableRun {
     }
     this.#enforcing = await runWithActions(thread, [statement], {
       enforcing: this.#enforcing,
+      replacing: replaces(statement),
       stoppable: true,
     });
   }
@@ -109,4 +111,9 @@ class SqliteUndoableRun implements UndoableRun {
     if (this.#scratch && this.#undo.length === 0) thread.defer(commands, { inTransaction: false });
     else await thread.run(commands);
   }
+}
+
+function replaces({ text }: Statement): boolean {
+  return /^(REPLACE|INSERT|WITH)\b/i.test(text) && /REPLACE/i.test(text) &&
+    new Words(dialect.tokens(text)).seek("REPLACE", "INTO");
 }

@@ -38,16 +38,19 @@ export function isAboutForeignKeys(error: unknown): error is DatabaseFailure {
 
 /**
  * Runs statements on a connection whose foreign keys are off. `enforcing` says whether they should act
- * as if on, until the script says otherwise; what it last said is returned.
+ * as if on, until the script says otherwise; what it last said is returned. `replacing` says that each row
+ * which they insert first deletes the one with its key.
  */
 export async function runWithActions(
   thread: Thread,
   statements: readonly Statement[],
-  options: RunOptions & { enforcing: boolean },
+  options: RunOptions & { enforcing: boolean; replacing?: boolean },
 ): Promise<boolean> {
   let { enforcing } = options;
   for (const run of runsOf(statements)) {
-    const triggers = enforcing && run.some(changesParents) ? await actionTriggers(thread) : [];
+    const triggers = enforcing && (options.replacing || run.some(changesParents))
+      ? await actionTriggers(thread, options)
+      : [];
     const dropped = triggers.map((_, index) => `DROP TRIGGER temp.qop_action_${index}`);
     const created = triggers.map((body, index) => `CREATE TEMP TRIGGER qop_action_${index} ${body}`);
     await thread.run([...created, ...run, ...dropped], options);
@@ -112,7 +115,7 @@ function changesParents({ text }: Statement): boolean {
   return /^(UPDATE|DELETE|WITH|INSERT)\b/i.test(text);
 }
 
-async function actionTriggers(thread: Thread): Promise<string[]> {
+async function actionTriggers(thread: Thread, { replacing = false }): Promise<string[]> {
   const columns = await thread.run([raw(`
     SELECT child.name AS child, k.id, k."from", k.on_update, k.on_delete,
       iif(k."table" = child.name COLLATE NOCASE, child.name, k."table") AS parent,
@@ -123,35 +126,46 @@ async function actionTriggers(thread: Thread): Promise<string[]> {
       AND k."table" COLLATE NOCASE IN (SELECT name FROM main.sqlite_schema WHERE type = 'table')
     ORDER BY child.name, k.id, k.seq`)]);
   const keys = Map.groupBy(columns, (column) => `${column.id} ${column.child}`);
-  return [...keys.values()].filter((key) => key.every((column) => column.to !== null)).flatMap(triggersOf);
+  return [...keys.values()].filter((key) => key.every((column) => column.to !== null)).flatMap((key) =>
+    triggersOf(key, { replacing })
+  );
 }
 
-function triggersOf(key: Row[]): string[] {
+function triggersOf(key: Row[], { replacing }: { replacing: boolean }): string[] {
   const { child, parent, on_delete, on_update } = key[0] ?? {};
   const [childTable, parentTable] = [quote(String(child)), `main.${quote(String(parent))}`];
   const each = (text: (from: string, to: string, fallback: unknown) => string, separator = ", ") =>
     key.map((column) => text(quote(String(column.from)), quote(String(column.to)), column.fallback)).join(
       separator,
     );
-  const matching = each((from, to) => `OLD.${to} = ${from}`, " AND ");
-  const update = (action: unknown) => {
+  const matching = (row: string) => each((from, to) => `${row}.${to} = ${from}`, " AND ");
+  const update = (action: unknown, row = "OLD") => {
     const value = (to: string, fallback: unknown) =>
       action === "CASCADE" ? `NEW.${to}` : action === "SET DEFAULT" && fallback || "NULL";
     return `UPDATE ${childTable} SET ${
       each((from, to, fallback) => `${from} = ${value(to, fallback)}`)
-    } WHERE ${matching}`;
+    } WHERE ${matching(row)}`;
   };
   // A trigger does not fire itself, so a table that is its own parent needs all descendants at once.
-  const descendants = `(${each((from) => from)}) IN (WITH RECURSIVE gone(${each((_, to) => to)}) AS (
-    SELECT ${each((_, to) => `OLD.${to}`)} UNION SELECT ${each((_, to) => `c.${to}`)} FROM ${childTable} c
+  const descendants = (row: string) =>
+    `(${each((from) => from)}) IN (WITH RECURSIVE gone(${each((_, to) => to)}) AS (
+    SELECT ${each((_, to) => `${row}.${to}`)} UNION SELECT ${each((_, to) => `c.${to}`)} FROM ${childTable} c
     JOIN gone ON ${each((from, to) => `gone.${to} = c.${from}`, " AND ")}) SELECT * FROM gone)`;
-  const onDelete = on_delete === "CASCADE"
-    ? `DELETE FROM ${childTable} WHERE ${child === parent ? descendants : matching}`
-    : update(on_delete);
+  const onDelete = (row: string) =>
+    on_delete === "CASCADE"
+      ? `DELETE FROM ${childTable} WHERE ${child === parent ? descendants(row) : matching(row)}`
+      : update(on_delete, row);
   const changed = each((_, to) => `OLD.${to} IS NOT NEW.${to}`, " OR ");
+  const taken = `EXISTS (SELECT 1 FROM ${parentTable} WHERE ${
+    each((_, to) => `${to} = NEW.${to}`, " AND ")
+  })`;
   const acts = (action: unknown) => action !== "NO ACTION" && action !== "RESTRICT";
   return [
-    ...acts(on_delete) ? [`AFTER DELETE ON ${parentTable} BEGIN ${onDelete}; END`] : [],
+    ...acts(on_delete) ? [`AFTER DELETE ON ${parentTable} BEGIN ${onDelete("OLD")}; END`] : [],
+    // The row that a REPLACE deletes fires no trigger.
+    ...acts(on_delete) && replacing
+      ? [`BEFORE INSERT ON ${parentTable} WHEN ${taken} BEGIN ${onDelete("NEW")}; END`]
+      : [],
     ...acts(on_update)
       ? [`AFTER UPDATE ON ${parentTable} WHEN ${changed} BEGIN ${update(on_update)}; END`]
       : [],
