@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { type ErrorCode, type OpenOptions, QopError } from "../../../src/mod.ts";
 import { describe, resolveAddress } from "../../../src/subsystems/mysql/connect/address.ts";
+import { Wire } from "../../../src/subsystems/mysql/connect/wire.ts";
 import { issue } from "../../support/certificates.ts";
 import { createDatabase, eachDatabase } from "../../support/databases.ts";
 import { testWith } from "../../support/programs.ts";
@@ -203,3 +204,9 @@ testWith(["mariadbd", "openssl"], "mysql: connecting to a server with its own au
     await refused(url(`ssl-cert=${stranger.certFile}&ssl-key=${stranger.keyFile}`), "config");
   });
 });
+
+eachDatabase("the driver sends no query of its own after a reset", async (db) => {
+  await using wire = await Wire.open(resolveAddress({ url: db.url }));
+  await wire.reset();
+  assert.equal(Number((await wire.row("SHOW SESSION STATUS LIKE 'Com_select'")).Value), 0);
+}, { only: ["mysql"] });

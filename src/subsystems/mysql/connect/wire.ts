@@ -54,6 +54,8 @@ export class Wire implements AsyncDisposable {
   private constructor(client: Client) {
     this.#client = client;
     this.#utf8 = client.connection.config.charsetNumber;
+    // After each reset mysql2 would ask for the character set, to escape values by. qop gives it none.
+    Object.defineProperty(client.connection, "_clientCharsetUnknown", { get: () => false, set() {} });
   }
 
   static async open(address: Address, options: ClientOptions = {}): Promise<Wire> {
