@@ -37,7 +37,9 @@ export async function race(
   const deadline = performance.now() + limit * 1000;
   for (let turn = 0; turn <= runs && (turn === 0 || performance.now() < deadline); turn++) {
     if (turn === 1) { for (const each of samples) each.seconds.length = each.megabytes.length = 0; }
-    for (const [index, contender] of contenders.entries()) {
+    // Each goes first in turn, since what one leaves for the disk or the server slows the next.
+    const [order, first] = [[...contenders.entries()], turn % contenders.length];
+    for (const [index, contender] of [...order.slice(first), ...order.slice(0, first)]) {
       await using cleanup = new AsyncDisposableStack();
       const { seconds, megabytes } = await time(await contender.prepare(cleanup), scratch);
       samples[index]?.seconds.push(seconds * (contender.times ?? 1));

@@ -113,7 +113,7 @@ function applyAll(kind: Kind, title: string, target: number): Scenario {
     key: kind,
     title: `Apply 1,000 on ${title}`,
     target,
-    runs: 7,
+    runs: 15,
     contenders: (bench) =>
       applying(bench, { kind, work: smallMigrations(folder(bench), 1000) }, {
         qop: qop(bench, "up", "-y"),
@@ -192,7 +192,7 @@ function tenfold(...args: string[]): Scenario {
     title: `\`${args[0]}\` with 10,000 applied`,
     target: 10,
     megabytes: 200,
-    runs: 7,
+    runs: 31,
     async contenders(bench, cleanup) {
       const of = (count: number, name: string) =>
         afterwards(bench, {
