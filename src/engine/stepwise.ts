@@ -63,7 +63,7 @@ export class StepwiseRun {
     // The migrations before it may have made routines that the plan could not see.
     await refuseObstacle(this.#step, connection);
     {
-      await using stepper = await connection.stepwise();
+      await using stepper = await connection.stepwise([...replay, ...statements]);
       this.#baseline = await stepper.begin?.({ statements, finished: resumeAfter, baseline: this.#baseline });
       // The opening row lacks the baseline, and so has to be written again.
       if (this.#baseline !== undefined) this.#opened = false;

@@ -153,7 +153,8 @@ export interface Connection extends SchemaSource, AsyncDisposable {
   write(queries: readonly Query[]): Promise<void>;
   /** Commits the units in order, each starting from a fresh session. A failure keeps those before it. */
   commit(units: readonly Unit[], observer: UnitObserver): Promise<void>;
-  stepwise(): Promise<Stepper>;
+  /** `statements` are all that the stepper will be given, where that is known. */
+  stepwise(statements?: readonly Statement[]): Promise<Stepper>;
   /** Absent where nothing that lasts for one transaction changes what later statements do. */
   obstacleToStepwise?(script: StepwiseScript): Promise<Obstacle | undefined>;
   /** Why this server would not roll these statements back, although its dialect says so. */

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import type { PropertyChange } from "../../schema/diff.ts";
 import type { Schema } from "../../schema/model.ts";
 import { list, type Query, sql } from "../../sql/query.ts";
+import type { Statement } from "../../sql/statement.ts";
 import { QopError } from "../../util/errors.ts";
 import { columnsByTable, foundTables } from "../connection.ts";
 import type {
@@ -116,15 +117,15 @@ export class MysqlConnection implements Connection {
     for (const unit of units) {
       this.control.options.signal.throwIfAborted();
       observer.started(unit);
-      await this.#session.refresh();
+      await this.#session.refresh(unit.statements);
       const began = performance.now();
       await commitUnit(this.#session, unit, { last: true, running: observer.running });
       observer.committed(unit, performance.now() - began);
     }
   }
 
-  async stepwise(): Promise<Stepper> {
-    await this.#session.refresh();
+  async stepwise(statements?: readonly Statement[]): Promise<Stepper> {
+    await this.#session.refresh(statements);
     return new MysqlStepper(this.#session);
   }
 

@@ -45,8 +45,10 @@ export async function commitUnit(
     }
     signal.throwIfAborted();
     if (last && unit.statements.some(({ kind }) => kind === "session")) await session.send(FOR_THE_RECORD);
-    await record(session, unit, performance.now() - began);
-    await session.send("COMMIT AND NO CHAIN NO RELEASE");
+    await session.send(
+      ...await recordOf(session, unit, performance.now() - began),
+      "COMMIT AND NO CHAIN NO RELEASE",
+    );
   } catch (error) {
     if (error instanceof DatabaseFailure && error.facts.outcome === "unknown") throw error;
     const incomplete = await rollBack(session);
@@ -55,12 +57,11 @@ export async function commitUnit(
   }
 }
 
-/** Writes the record under the configured role, and gives the script its own back. */
-async function record(session: ScriptSession, unit: Unit, elapsedMs: number): Promise<void> {
+/** The statements that write the record under the configured role, and give the script its own back. */
+async function recordOf(session: ScriptSession, unit: Unit, elapsedMs: number): Promise<string[]> {
   const { wire, configuredRole, control: { server } } = session;
   const statements = render(unit.record(), { packet: server.packet, elapsedMs });
-  const all = configuredRole ? [configuredRole, ...statements, await roleNow(wire, server)] : statements;
-  for (const statement of all) await session.send(statement);
+  return configuredRole ? [configuredRole, ...statements, await roleNow(wire, server)] : statements;
 }
 
 /** Returns whether something stayed. A deadlock has rolled back already, and said so among its warnings. */

@@ -1,5 +1,6 @@
 /** A file that the mysql client runs, qop runs. */
 import assert from "node:assert/strict";
+import { connect } from "../../support/connection.ts";
 import { createDatabase, eachDatabase, type TestDatabase } from "../../support/databases.ts";
 import { type Flavour, mysqlIs } from "../../support/mysql_flavour.ts";
 import { run } from "../../support/programs.ts";
@@ -333,3 +334,17 @@ test("a long script is stored whole, and one that no packet holds is refused bef
   await project.up();
   assert.ok((await column(db, "SELECT up FROM __qop_migrations WHERE id = '2'"))[0] === long);
 });
+
+eachDatabase("two statements that were taken for one never both run, whatever ran before", async (db) => {
+  await using opened = await connect(db);
+  const { connection } = opened;
+  const statement = (text: string) => ({ text, start: 0, kind: "ordinary" });
+  const observer = { started() {}, committed() {} };
+  const commit = (text: string) =>
+    connection.commit([{ statements: [statement(text)], record: () => [] }], observer);
+  await db.exec("CREATE TABLE t (n int)");
+  await commit("INSERT INTO t VALUES (1)");
+  assert.equal(connection.session.wire.takesSeveral, true);
+  await assert.rejects(commit("INSERT INTO t VALUES (2); INSERT INTO t VALUES (3)"), /SQL syntax/);
+  assert.deepEqual(await column(db, "SELECT n FROM t"), [1]);
+}, { only: ["mysql"] });

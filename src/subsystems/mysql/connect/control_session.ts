@@ -108,13 +108,8 @@ export class ControlSession implements AsyncDisposable {
     return this.#wire[Symbol.asyncDispose]();
   }
 
-  async #sendAll(statements: readonly string[]): Promise<Reply> {
-    const fits = statements.reduce((total, { length }) => total + 3 * length + 1, 0) < this.server.packet;
-    let reply: Reply = { rows: [], affected: 0, warnings: 0 };
-    for (const command of fits && statements.length > 1 ? [statements.join(";")] : statements) {
-      reply = await this.send(command);
-    }
-    return reply;
+  #sendAll(statements: readonly string[]): Promise<Reply> {
+    return unlessStuck(this.#wire, this.#wire.sendAll(statements, this.server), this.options.signal);
   }
 }
 

@@ -47,12 +47,18 @@ export class DeployerLock {
     await this.#control.attempt(`DO RELEASE_LOCK(${this.#main})`);
   }
 
-  /** Takes the script session's lock, if this deployer holds the other. Throws if that one was lost. */
-  async share(wire: Wire): Promise<void> {
-    if (!this.#held) return;
-    const { owner } = await wire.row(
-      `SELECT IF(GET_LOCK(${this.#work}, ${HANDOVER_SECONDS}), IS_USED_LOCK(${this.#main}), NULL) AS owner LIMIT 1`,
+  /**
+   * Takes the script session's lock, if this deployer holds the other. Throws if that one was lost. The
+   * statements `before` it share its round trip.
+   */
+  async share(wire: Wire, before: readonly string[] = []): Promise<void> {
+    const take =
+      `SELECT IF(GET_LOCK(${this.#work}, ${HANDOVER_SECONDS}), IS_USED_LOCK(${this.#main}), NULL) AS owner LIMIT 1`;
+    const { rows: [{ owner } = {}] } = await wire.sendAll(
+      this.#held ? [...before, take] : before,
+      this.#control.server,
     );
+    if (!this.#held) return;
     const { id, tidb } = this.#control.server;
     // TiDB tells only the holder of a lock who holds it.
     const isOurs = tidb

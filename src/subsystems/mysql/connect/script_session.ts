@@ -41,6 +41,8 @@ export class ScriptSession implements AsyncDisposable {
   #opened: Opened | undefined;
   /** What it takes to undo what scripts have done to it. */
   #needs: "nothing" | "reset" | "reopening" = "reopening";
+  /** Whether it may take several statements to a command. Once it may not, it stays so, to open only once more. */
+  #mayBatch = true;
 
   constructor(
     control: ControlSession,
@@ -62,26 +64,40 @@ export class ScriptSession implements AsyncDisposable {
     return this.#needs === "reopening" ? this.#current.role : undefined;
   }
 
-  /** Makes it as a new connection is after the `session` statements. Costs nothing when it still is. */
-  async refresh(): Promise<void> {
-    if (this.#needs === "nothing") return;
+  /**
+   * Makes it as a new connection is after the `session` statements. Costs nothing when it still is.
+   *
+   * A server that takes one statement to a command refuses a script that was split wrongly. Where the `upcoming`
+   * statements hold no semicolon there is nothing to refuse, so qop's own may share their round trips.
+   */
+  async refresh(upcoming?: readonly Statement[]): Promise<void> {
     const { address, options, server } = this.control;
+    this.#mayBatch &&= upcoming !== undefined && !this.#guard &&
+      ![...options.session, ...upcoming.map(({ text }) => text)].some((text) => text.includes(";"));
+    if (this.#opened?.wire.takesSeveral && !this.#mayBatch) this.#needs = "reopening";
+    if (this.#needs === "nothing") return;
     const reusable = this.#needs === "reset" && !server.initConnect ? this.#opened : undefined;
     if (!reusable) await this[Symbol.asyncDispose]();
     this.#needs = "reopening";
-    const wire = reusable?.wire ?? await Wire.open(address, options);
+    const wire = reusable?.wire ??
+      await Wire.open(address, { signal: options.signal, multipleStatements: this.#mayBatch });
     const setUp = async (): Promise<Opened> => {
       if (reusable) await wire.reset();
-      await wire.send(prelude(options));
-      // A reset stays in whatever database a script entered, and takes the server's character set for that database's.
-      if (reusable) await wire.send(`USE ${quote(address.database)}`);
-      for (const text of options.session) {
-        await wire.send(text);
-        const repair = keepingUtf8({ text, kind: "session" });
-        if (repair) await wire.send(repair);
+      const statements = [
+        prelude(options),
+        // A reset stays in whatever database a script entered, and takes the server's character set for that database's.
+        ...reusable ? [`USE ${quote(address.database)}`] : [],
+      ];
+      if (options.session.length > 0) {
+        await wire.sendAll(statements.splice(0), server);
+        for (const text of options.session) {
+          await wire.send(text);
+          const repair = keepingUtf8({ text, kind: "session" });
+          if (repair) await wire.send(repair);
+        }
+        statements.push("SET autocommit = 1");
       }
-      if (options.session.length > 0) await wire.send("SET autocommit = 1");
-      await this.#lock?.share(wire);
+      await (this.#lock?.share(wire, statements) ?? wire.sendAll(statements, server));
       if (reusable) return reusable;
       const { id } = await wire.row("SELECT CONNECTION_ID() AS id LIMIT 1");
       return { wire, id: Number(id), role: await roleNow(wire, server) };
@@ -96,9 +112,10 @@ export class ScriptSession implements AsyncDisposable {
     }
   }
 
-  /** Sends one of qop's own statements. */
-  send(sql: string): Promise<Reply> {
-    return unlessStuck(this.wire, this.wire.send(sql), this.control.options.signal);
+  /** Sends qop's own statements, until one fails. */
+  send(...statements: readonly string[]): Promise<Reply> {
+    const { server, options: { signal } } = this.control;
+    return unlessStuck(this.wire, this.wire.sendAll(statements, server), signal);
   }
 
   /** Runs a script's statement, within the timeout and until the signal, and passes its warnings on. */

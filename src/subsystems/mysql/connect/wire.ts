@@ -46,12 +46,15 @@ const GOODBYE_MS = 100;
 
 /** One connection to the server. It never reconnects. */
 export class Wire implements AsyncDisposable {
+  /** Whether one command may hold several statements. */
+  readonly takesSeveral: boolean;
   readonly #client: Client;
   readonly #waiting = new Set<(error: Error) => void>();
   readonly #utf8: number | undefined;
   #closed = false;
 
-  private constructor(client: Client) {
+  private constructor(client: Client, { multipleStatements = false }: ClientOptions) {
+    this.takesSeveral = multipleStatements;
     this.#client = client;
     this.#utf8 = client.connection.config.charsetNumber;
     // After each reset mysql2 would ask for the character set, to escape values by. qop gives it none.
@@ -59,7 +62,7 @@ export class Wire implements AsyncDisposable {
   }
 
   static async open(address: Address, options: ClientOptions = {}): Promise<Wire> {
-    return new Wire(await openClient(address, options));
+    return new Wire(await openClient(address, options), options);
   }
 
   /** The version with which the server greeted this connection. */
@@ -100,6 +103,20 @@ export class Wire implements AsyncDisposable {
     const changed = (last as { stateChanges?: { systemVariables: Reply["changed"] } }).stateChanges
       ?.systemVariables;
     return { rows: [], affected: Number(last.affectedRows), warnings: last.warningStatus, changed };
+  }
+
+  /** Sends qop's own statements until one fails: in one command, if it takes several and a `packet` holds them. */
+  async sendAll(statements: readonly string[], { packet }: { packet: number }): Promise<Reply> {
+    const fits = statements.reduce((total, { length }) => total + 3 * length + 1, 0) < packet;
+    let reply: Reply = { rows: [], affected: 0, warnings: 0 };
+    for (
+      const command of this.takesSeveral && fits && statements.length > 1
+        ? [statements.join(";")]
+        : statements
+    ) {
+      reply = await this.send(command);
+    }
+    return reply;
   }
 
   /** The first row of a query. */
