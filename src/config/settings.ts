@@ -126,6 +126,12 @@ export async function resolveSettings(
         places.candidates() !== undefined;
     },
     get directory() {
+      const rivalry = !layerOf(layers, "directory") && rivalryIn(gathered);
+      if (rivalry) {
+        throw new QopError("config", `qop does not look for migrations while ${rivalry}`, {
+          hint: "Nothing was changed. Unset one of them, or pass --url or --dir.",
+        });
+      }
       return places.directory();
     },
     get repeatableDirectory() {
@@ -200,20 +206,13 @@ export function missingConfig(): QopError {
   });
 }
 
-/** What a person should know about how the database was chosen. Throws if that would be a guess. */
-function* remarksOn(
-  { guessed, clientVariable, layers, environment, envFile, env, environmentsFile }: Gathered,
-) {
-  if (clientVariable && env(USUAL_VARIABLE)) {
-    const [both, cure] = [
-      `${clientVariable} and ${USUAL_VARIABLE} both name a database`,
-      `pass --url "$${USUAL_VARIABLE}"`,
-    ];
-    // With a folder, an earlier release went by the client's variables.
-    if (!layerOf(layers, "directory")) {
-      throw new QopError("config", both, { hint: `Nothing was changed. Unset one of them, or ${cure}.` });
-    }
-    yield { type: "warning", message: `${both}, and qop uses the first. For the other, ${cure}` } as const;
+/** What a person should know about how the database was chosen. */
+function* remarksOn(gathered: Gathered) {
+  const { guessed, layers, environment, envFile, env, environmentsFile } = gathered;
+  const rivalry = rivalryIn(gathered);
+  if (rivalry) {
+    const message = `${rivalry}, and the first wins. For the other, pass --url "$${USUAL_VARIABLE}"`;
+    yield { type: "warning", message } as const;
   }
   if (guessed) yield { type: "info", message: `Using ${USUAL_VARIABLE} from ${guessed}.` } as const;
   if (environmentsFile && !env.file) {
@@ -230,6 +229,13 @@ function* remarksOn(
       message: `QOP_URL is used in place of the connection of [env.${environment}]`,
     } as const;
   }
+}
+
+/** An earlier release went by the client's variable, so that still wins wherever that release could run. */
+function rivalryIn({ clientVariable, env }: Gathered): string | undefined {
+  return clientVariable && env(USUAL_VARIABLE)
+    ? `${clientVariable} and ${USUAL_VARIABLE} both name a database`
+    : undefined;
 }
 
 function originsOf(

@@ -172,9 +172,17 @@ eachDatabase("PostgreSQL's variables and DATABASE_URL do not outvote each other 
   const own = { PGHOST: hostname, PGPORT: port, PGUSER: username, PGPASSWORD: password, PGDATABASE: db.name };
   const both = { ...own, DATABASE_URL: "postgres://ann@db.invalid/app" };
   const refused = await box.qop("sub pg up -y", { env: both });
-  assert.match(refused.stderr, /^error: PGHOST and DATABASE_URL both name a database/);
+  assert.match(refused.stderr, /^error: .* PGHOST and DATABASE_URL both name a database/m);
   assert.deepEqual([refused.code, await userTables(db)], [1, []]);
   assert.match((await box.ok("sub pg list --dir migrations", { env: both })).stderr, /^warning: PGHOST and/);
+  await box.ok("sub pg schema", { env: both });
+  await using embedding = await box.open({
+    config: false,
+    subsystem: "postgres",
+    env: both,
+    migrations: [{ id: "1", up }],
+  });
+  assert.equal((await embedding.status())[0].state, "pending");
   await box.ok("sub pg up -y", { env: own });
   assert.deepEqual(await userTables(db), ["a"]);
 }, { only: ["postgres"] });
