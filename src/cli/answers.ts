@@ -1,11 +1,11 @@
 /** Questions that are answered with a line, from a terminal or a pipe. */
+import { timerDelay } from "../util/duration.ts";
 import { QopError } from "../util/errors.ts";
 import { settlesWithin } from "../util/pause.ts";
 import { oneLine, stderr } from "./terminal.ts";
 
 /** How long to wait for a pipe that says nothing, as one that CI leaves open does. */
 const SILENCE_MS = 2000;
-const FOREVER_MS = 2 ** 31 - 1;
 
 /** A question with yes and no as answers. */
 export interface Question {
@@ -33,7 +33,7 @@ export async function ask(
       : question.request ?? `This database is protected. Type its name, ${oneLine(name)}, to go ahead:`;
     stderr.write(`${stderr.paint("bold", text)} ${answers} `);
     const line = interactive || !terminal
-      ? await readLine(terminal ? FOREVER_MS : SILENCE_MS, signal)
+      ? await readLine(terminal ? timerDelay(Infinity) : SILENCE_MS, signal)
       : undefined;
     if (!terminal || line === undefined) stderr.write("\n");
     if (signal.aborted) throw new QopError("aborted", "stopped", { hint: "Nothing was changed." });

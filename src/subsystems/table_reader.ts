@@ -13,6 +13,8 @@ export interface Table {
   readonly columns: ReadonlyMap<string, string>;
   /** The columns of its primary key. */
   readonly key: readonly string[];
+  /** Its own definition may turn an `INSERT` into a `REPLACE`. */
+  readonly replaces?: boolean;
 }
 
 /** How one database's tables are read. */
@@ -20,6 +22,8 @@ export interface TableReader<T extends Table = Table> {
   tables(): Promise<ReadonlyMap<string, T>>;
   /** SQL for a column's value as text. */
   text(table: T, column: string): string;
+  /** SQL for its stored bytes in lower-case hexadecimal. It is null for a value that is neither text nor binary. */
+  hex(table: T, column: string): string;
   /** SQL for an integer that the texts decide. */
   hash(texts: readonly string[]): string;
   /** Runs the query that `select` makes of the table's name in SQL. */

@@ -1,7 +1,6 @@
 /** What a rehearsal can see of the tables from inside its transaction. */
 import { raw, sql } from "../../../sql/query.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
-import type { ByteReader } from "../../shared/values/bytes.ts";
 import type { Row } from "../../subsystem.ts";
 import { FIRST_USER_OID } from "../catalog/section.ts";
 import { hasShards, SHARE_SETTINGS } from "../connect/distributed/citus.ts";
@@ -191,7 +190,7 @@ export function storing(tables: ReadonlyMap<string, TableState>): Map<string, Ta
   return new Map(tables.entries().filter(([, table]) => table.stores));
 }
 
-const SPELLING: Pick<TableReader, "text" | "hash"> & ByteReader<TableState> = {
+const SPELLING: Pick<TableReader, "text" | "hex" | "hash"> = {
   text: (_, column) => `(${dialect.quoteIdentifier(column)}::text COLLATE "C")`,
   hex(_, column) {
     const name = dialect.quoteIdentifier(column);

@@ -1,11 +1,4 @@
 /** Compares text with binary values by the bytes that are stored, which only the server knows for every character set. */
-import type { Table } from "../../table_reader.ts";
-
-/** A reader that can tell those bytes. */
-export interface ByteReader<T extends Table> {
-  /** SQL for them in lower-case hexadecimal. It is null for a value that is neither text nor binary. */
-  hex(table: T, column: string): string;
-}
 
 /** The bytes of one value. */
 export interface Bytes {

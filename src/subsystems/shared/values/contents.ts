@@ -1,7 +1,7 @@
 /** What a table holds: totals that the server works out from every row, and a bounded sample of the rows. */
 import type { Row } from "../../connection.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
-import { type ByteReader, type Bytes, START_DIGITS } from "./bytes.ts";
+import { type Bytes, START_DIGITS } from "./bytes.ts";
 
 /** A value as text. Only the start of a long one is kept, followed by a hash of all of it. */
 export type Value = string | null;
@@ -35,7 +35,7 @@ export const LONGEST_TEXT = 400;
 
 /** Reads a table. Of a large one, the sample has the rows that may continue those of `following`'s. */
 export async function readContents<T extends Table>(
-  reader: TableReader<T> & Partial<ByteReader<T>>,
+  reader: TableReader<T>,
   table: T,
   following?: Contents,
 ): Promise<Contents> {
@@ -65,12 +65,10 @@ export async function readContents<T extends Table>(
     ? `WHERE ${wanted} LIMIT ${SAMPLE_ROWS * (keys.length + 1)}`
     : `${rows > SAMPLE_ROWS && table.key.length > 0 ? `ORDER BY ${keyHash}` : ""} LIMIT ${SAMPLE_ROWS}`;
   const bytesOf = (index: number) => {
-    const hex = reader.hex?.(table, names[index] ?? "");
-    return hex === undefined
-      ? ""
-      : `, SUBSTR(${hex}, 1, ${START_DIGITS}) AS s${index}, LENGTH(${hex}) AS l${index}, ${
-        reader.hash([hex])
-      } AS b${index}`;
+    const hex = reader.hex(table, names[index] ?? "");
+    return `, SUBSTR(${hex}, 1, ${START_DIGITS}) AS s${index}, LENGTH(${hex}) AS l${index}, ${
+      reader.hash([hex])
+    } AS b${index}`;
   };
   const sample = rows === 0 ? [] : await select([
     `${keyHash} AS k`,

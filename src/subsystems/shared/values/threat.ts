@@ -3,11 +3,6 @@ import { outlineName } from "../../../sql/outline.ts";
 import type { Table } from "../../table_reader.ts";
 import type { Upsert } from "./upserts.ts";
 
-/** A table whose own definition may turn an `INSERT` into a `REPLACE`. */
-export interface ReplacingTable extends Table {
-  readonly replaces?: boolean;
-}
-
 /** What a statement may take from a table. */
 export interface Threat<T extends Table> {
   readonly table: T;
@@ -28,7 +23,7 @@ export interface Threat<T extends Table> {
 }
 
 /** Whether it can take anything from this table. */
-export function mayTake({ verb }: Upsert, table: ReplacingTable): boolean {
+export function mayTake({ verb }: Upsert, table: Table): boolean {
   return verb !== "INSERT" || table.replaces === true;
 }
 

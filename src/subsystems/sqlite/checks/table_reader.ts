@@ -1,8 +1,6 @@
 /** The tables, and what they hold. */
 import { raw, sql } from "../../../sql/query.ts";
 import { outline } from "../../../sql/outline.ts";
-import type { ByteReader } from "../../shared/values/bytes.ts";
-import type { ReplacingTable } from "../../shared/values/threat.ts";
 import type { Table, TableReader } from "../../table_reader.ts";
 import type { Thread } from "../connect/thread.ts";
 import { dialect } from "../syntax/dialect.ts";
@@ -17,7 +15,7 @@ const MAY_REPLACE =
   "SELECT name, sql FROM main.sqlite_schema WHERE type = 'table' AND sql LIKE '%CONFLICT%REPLACE%'";
 
 /** SQLite knows a table and a column by name alone. */
-export function tableReader(thread: Thread): TableReader & ByteReader<Table> {
+export function tableReader(thread: Thread): TableReader {
   const quote = dialect.quoteIdentifier;
   return {
     async tables() {
@@ -25,7 +23,7 @@ export function tableReader(thread: Thread): TableReader & ByteReader<Table> {
       const replacing = (await thread.run([raw(MAY_REPLACE)]))
         .filter((row) => /(?<!NULL) ON CONFLICT REPLACE\b/.test(outline(String(row.sql), dialect).join(" ")));
       return new Map(
-        rows.entries().map(([name, columns]): [string, ReplacingTable] => [name, {
+        rows.entries().map(([name, columns]): [string, Table] => [name, {
           id: name,
           name,
           bareName: name,
