@@ -181,7 +181,7 @@ function rehearsalsOf(tenants: readonly TenantRun[]) {
     JSON.stringify(
       migrations.map((
         { id, impact },
-      ) => [id, impact?.statements.map((each) => [each.hazards, each.unjudged.length])]),
+      ) => [id, impact?.statements.map((each) => [each.hazards, each.unjudged.length, Boolean(each.doubt)])]),
     );
   const time = ({ migrations }: TenantRun) => migrations.reduce((total, each) => total + each.durationMs, 0);
   return render.groupsOf(tenants, verdicts).map((group) => {

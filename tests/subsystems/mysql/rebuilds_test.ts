@@ -1,6 +1,6 @@
 /** InnoDB rebuilds a table in place without counting its rows, so only its files show it. */
 import assert from "node:assert/strict";
-import { eachDatabase } from "../../support/databases.ts";
+import { createDatabase, eachDatabase } from "../../support/databases.ts";
 import { Sandbox } from "../../support/project.ts";
 
 const MYSQL = { only: ["mysql"] };
@@ -40,6 +40,24 @@ eachDatabase("a user who cannot see a rebuild gets no all-clear", async (db) => 
     assert.match((await box.ok("up --dry -y")).stdout, /line 1: .*\n +could not judge: without the PROCESS/);
     const { unjudged } = await (await box.open()).check({ since: "1" });
     assert.deepEqual(unjudged.map(({ line, message }) => [line, /PROCESS/.test(message)]), [[1, true]]);
+  } finally {
+    await db.exec(`DROP USER ${user}`);
+  }
+}, MYSQL);
+
+eachDatabase("a tenant that was not judged does not share the report of one that was", async (db) => {
+  await using other = await createDatabase(db.kind);
+  const user = `${db.name}_u`.slice(-30);
+  await db.exec(`CREATE USER ${user}; GRANT ALL ON ${db.name}.* TO ${user};
+    GRANT ALL ON \`qop\\_scratch\\_%\`.* TO ${user}`);
+  try {
+    const tenants = [other.url, db.url.replace(/\/\/.*@/, `//${user}@`)];
+    const migrations = { 1: made("t"), 2: "ALTER TABLE t MODIFY n int COMMENT 'a number';" };
+    using box = new Sandbox(db, migrations, `tenants = ${JSON.stringify(tenants)}`);
+    await box.ok("up 1 -y");
+    const { stdout } = await box.ok("up --dry -y");
+    assert.equal(stdout.match(/^2: 1 statement/gm)?.length, 2, stdout);
+    assert.equal(stdout.match(/could not judge: without the PROCESS/g)?.length, 1, stdout);
   } finally {
     await db.exec(`DROP USER ${user}`);
   }
